@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 _SHOWN_PER_KIND = 10
 
@@ -26,6 +27,7 @@ class Findings:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.files: list[Path] = []
         self._faults: list[str] = []
         self._counts: Counter[str] = Counter()
 

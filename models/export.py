@@ -10,8 +10,9 @@ from typing import Any
 
 from pyomo.opt import WriterFactory, guess_format
 
+import models
 from instances.errors import InputError
-from instances.files import atomic_path
+from instances.outputs import Output, guard, marked
 from models.backends import is_linear
 
 _ID_LENGTH = 24  # CBC refuses names of more than 100 characters
@@ -46,14 +47,34 @@ def check_format(path: Path, linear: bool) -> str:
     return kind
 
 
+def model_outputs(path: Path, name: str) -> list[Output]:
+    """The files of a model. Pyomo's writers put the model's name into the first lines."""
+    names = "|".join(map(re.escape, {*models.__all__, name}))
+    openings = (
+        r"\\\* Source Pyomo model name=",
+        r"\* Source: +Pyomo.*?\nNAME +",
+        r"g\d[^\n]*# problem ",
+    )
+    is_ours = marked(rf"\A({'|'.join(openings)})'?({names})'?\s")
+    outputs = [Output(path, "a model", is_ours)]
+    if path.suffix.lower() == ".nl":
+        outputs += [
+            Output(path.with_suffix(suffix), "a model's names", lambda _: is_ours(path))
+            for suffix in (".row", ".col")
+        ]
+    return outputs
+
+
 def write_model(model: Any, path: Path) -> None:
-    if (kind := check_format(path, is_linear(model))) == "nl":
-        _write_nl(model, path)
+    kind, outputs = check_format(path, is_linear(model)), model_outputs(path, model.name.strip("'"))
+    guard(outputs)
+    if kind == "nl":
+        _write_nl(model, outputs)
         return
     # GLPK cannot read an OBJSENSE section, and MPS minimises without one.
     minimising = kind == "mps" and model.objective.is_minimizing()
     options = {"labeler": name_of} | ({"skip_objective_sense": True} if minimising else {})
-    with atomic_path(path) as scratch:
+    with outputs[0].writing() as scratch:
         model.write(str(scratch), format=guess_format(kind), io_options=options)
         if kind == "mps":
             # CBC takes a file for fixed-column MPS unless its NAME line says otherwise.
@@ -61,14 +82,14 @@ def write_model(model: Any, path: Path) -> None:
             scratch.write_text(text)
 
 
-def _write_nl(model: Any, path: Path) -> None:
+def _write_nl(model: Any, outputs: list[Output]) -> None:
     """NL keeps its names in a .row and a .col file."""
     with ExitStack() as stack:
         streams = [
             stack.enter_context(
-                stack.enter_context(atomic_path(target)).open("w", encoding="utf-8", newline="")
+                stack.enter_context(output.writing()).open("w", encoding="utf-8", newline="")
             )
-            for target in (path, path.with_suffix(".row"), path.with_suffix(".col"))
+            for output in outputs
         ]
         WriterFactory("nl").write(
             model, *streams, symbolic_solver_labels=True, linear_presolve=False, scale_model=False

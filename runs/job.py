@@ -1,6 +1,8 @@
 """What a problem's module is given, and what it gives back."""
 
+import os
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +13,7 @@ from instances.formats.link_values import choose_links
 from instances.network import Instance
 from models.budget import Budget
 from models.status import Status
-from runs.options import Options
+from runs.options import FILE_OPTIONS, Options
 
 Params = TypeVar("Params")
 
@@ -37,6 +39,13 @@ class Job:
     @property
     def value_of_time(self) -> float:
         return float(self.options.get("value_of_time", 1.0))
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that the job may read."""
+        named = [self.options.get(name) for name in FILE_OPTIONS]
+        files = [Path(name) for name in named if isinstance(name, str) and os.path.isfile(name)]
+        return [*self.instance.sources, *files]
 
     def candidates(self) -> Flags:
         if "candidates" not in self.options:

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError
+from instances.outputs import Output
 from models import backends, export
 from models.budget import Budget
 from runs.job import Job
+from runs.options import Options
 from runs.solving import Source, prepare
 from runs.table import PROBLEMS
 
@@ -42,12 +44,22 @@ def model_of(job: Job) -> Any:
     return code.model(job)
 
 
-def export_job(job: Job, path: Path) -> list[Path]:
+def _export_targets(job: Job, path: Path) -> dict[Path, Options]:
     """With both linearisations, mm3 writes *over* to the path and *under* beside it."""
     export.check_format(path, linear=job.problem not in ("mm2", "ue"))
     targets = {path: job.options}
     if job.problem == "mm3" and job.options.get("linearisation", "both") == "both":
         targets[path.with_stem(f"{path.stem}-under")] = job.options | {"linearisation": "under"}
+    return targets
+
+
+def export_outputs(job: Job, path: Path) -> list[Output]:
+    targets = _export_targets(job, path)
+    return [output for target in targets for output in export.model_outputs(target, job.problem)]
+
+
+def export_job(job: Job, path: Path) -> list[Path]:
+    targets = _export_targets(job, path)
     for target, options in targets.items():
         export.write_model(model_of(replace(job, options=dict(options))), target)
     return list(targets)

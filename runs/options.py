@@ -96,6 +96,7 @@ GROUPS = {
     "Heuristics": HEURISTICS,
 }
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
+FILE_OPTIONS = ("demand", "nodes", "candidates", "tolls", "links")
 _REASONS = {
     "elasticity": ": trips fall as their cost rises, so an elasticity is negative",
     "max_subsidy": ": a larger subsidy would pay drivers to go round in circles",

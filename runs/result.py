@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from instances.errors import Findings, InputError
-from instances.files import csv_text, write_text
+from instances.files import csv_text
 from instances.formats.text import read_text
+from instances.outputs import Output, guard, holding, marked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,8 +74,11 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write record.json and links.csv."""
-        write_text(Path(folder) / "record.json", self.to_json() + "\n")
-        write_text(Path(folder) / "links.csv", csv_text(self._record["links"]))
+        record, links = outputs = result_outputs(Path(folder))
+        guard(outputs)
+        # The old record vouches for the old table, so it is the last to go.
+        links.write(csv_text(self._record["links"]))
+        record.write(self.to_json() + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -93,6 +97,19 @@ class Result:
             f"<Result {self.problem} on {self.instance['name']}: {self.status}, "
             f"objective {self.objective}, bound {self.bound}>"
         )
+
+
+def result_outputs(folder: Path) -> list[Output]:
+    """A table is ours if the record beside it holds the same, so one that was edited is kept."""
+
+    def matches_record(table: Path) -> bool:
+        return holding(csv_text(Result.load(folder).to_dict()["links"]))(table)
+
+    is_record = marked(r'\A\{"format": \d+, "problem": ')
+    return [
+        Output(folder / "record.json", "a record", is_record),
+        Output(folder / "links.csv", "a table of results", matches_record),
+    ]
 
 
 def _fault(record: Any) -> str | None:

@@ -14,6 +14,7 @@ from instances.formats.omx import read_omx
 from instances.formats.parts import Demand, Nodes, Reading
 from instances.formats.text import read_text
 from instances.network import Instance
+from instances.outputs import marked
 
 GENERATED_MARK = "GENERATED.txt"
 _TEXT = (".tntp", ".txt", ".csv", ".tsv", ".dat")
@@ -45,9 +46,18 @@ def _of_kind(folder: Path, kind: str, prefix: str | None = None) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
     found = [path for path in paths if _prefix(path, kind) is not None]
+    if kind == "network":  # results may have been saved beside the network
+        found = [path for path in found if not _is_result(path)] or found
     if kind == "demand" and not found:
         found = [path for path in paths if path.suffix.lower() == ".omx"]
     return [path for path in found if _prefix(path, kind) == prefix] or found
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        return marked(r"\Aid,from,to,flow,time,toll,capacity\b")(path)
+    except OSError:
+        return False
 
 
 def _only(found: list[Path], folder: Path, what: str, option: str, examples: str) -> Path:
@@ -86,6 +96,11 @@ def read_files(
 ) -> Instance:
     findings = Findings()
     text = read_text(files.network, findings)
+    if _is_result(files.network):
+        findings.note(
+            f"warning: {files.network.name} looks like a table of results, whose times are those "
+            "under load and not free-flow times; give the network that it was solved from"
+        )
     links, nodes, metadata = None, Nodes(), None
     if not tntp.is_network(text) and not files.network.name.lower().endswith(".tntp"):
         links = read_link_csv(text, files.network, reading, findings)
@@ -103,7 +118,8 @@ def read_files(
     if not metadata and not nodes.centroids and nodes.zone_nodes:
         findings.note("no node is marked as a centroid, so routes may pass through zones")
     instance = assemble(files.name, links, nodes, demand, findings, through_zones, drop_unreachable)
-    return replace(instance, synthetic=(files.network.parent / GENERATED_MARK).exists())
+    synthetic = (files.network.parent / GENERATED_MARK).exists()
+    return replace(instance, synthetic=synthetic, sources=(*findings.files, files.demand))
 
 
 def _read_demand(

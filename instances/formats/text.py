@@ -19,6 +19,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp936
 
 def read_text(path: Path, findings: Findings) -> str:
     """The file's text with plain newlines, in whatever encoding it was saved."""
+    findings.files.append(path)
     try:
         check_limit(path, None, path.stat().st_size, "bytes")
         raw = path.read_bytes()

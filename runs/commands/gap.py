@@ -35,19 +35,23 @@ def gap(
 
     Example: tollwright gap tollbooth run1.csv run2.csv --instance siouxfalls --booths 10
     """
-    from instances.files import csv_text, write_text
+    from instances.files import csv_text
+    from instances.outputs import Output, marked
     from runs.gaps.assess import Assessor
     from runs.solving import prepare
 
     job = prepare(problem, instance, None, given(options))
     show_notes(job.instance.notes)
+    table = out and Output(out, "a table of gaps", marked(r"\Afile,verdict,objective,claimed,"))
+    if table:
+        table.check([*files, *job.inputs])
     announce_compilation()
     assessor = Assessor(job, tolerance)
     verdicts = [assessor.assess(path, objective) for path in files]
     rows = [asdict(verdict) for verdict in verdicts]
-    if out:
+    if table:
         flat = [row | {"remarks": "; ".join(row["remarks"])} for row in rows]
-        write_text(out, csv_text({name: [row[name] for row in flat] for name in flat[0]}))
+        table.write(csv_text({name: [row[name] for row in flat] for name in flat[0]}))
     if as_json:
         say(json.dumps(rows, allow_nan=False))
     else:

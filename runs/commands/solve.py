@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from instances.errors import InputError
-from instances.files import check_writable
+from instances.outputs import guard
 from runs.commands.common import (
     INTERRUPTED,
     NO_SOLUTION,
@@ -65,17 +65,19 @@ def solve(
     resolve(problem, method, given(options))  # usage errors come before the slow imports
     if no_solve and not write:
         raise InputError("--no-solve needs --write FILE")
-    if out and not no_solve:
-        check_writable(out)
+    from runs.result import result_outputs
     from runs.solving import prepare
 
     job = prepare(problem, instance, method, given(options))
     show_notes(job.instance.notes)
     if not quiet:
         announce_compilation()
+    if out and not no_solve:
+        guard(result_outputs(out), job.inputs)
     if write:
-        from runs.modelling import export_job
+        from runs.modelling import export_job, export_outputs
 
+        guard(export_outputs(job, write), job.inputs)
         for path in export_job(job, write):
             if not quiet:
                 warn(f"wrote {path}")

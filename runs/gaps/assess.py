@@ -7,7 +7,7 @@ from pathlib import Path
 
 from instances.catalog import cache_folder
 from instances.errors import InputError
-from instances.files import write_text
+from instances.outputs import Output, named_by_digest
 from models.status import relative_gap
 from runs.gaps.scoring import SCORERS
 from runs.gaps.submission import read_submission
@@ -93,5 +93,5 @@ class Assessor:
             )
             if optimal:
                 with suppress(InputError):  # a read-only cache only costs time
-                    write_text(file, json.dumps(self._bounds[key]))
+                    Output(file, "a bound", named_by_digest).write(json.dumps(self._bounds[key]))
         return self._bounds[key]

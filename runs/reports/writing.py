@@ -1,6 +1,7 @@
 """Choosing what to write from the source and the file's ending."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from instances.errors import InputError
-from instances.files import atomic_path, write_text
+from instances.outputs import Output, guard, marked
 from runs import summary
 from runs.reports import pages, plots
 from runs.reports.geometry import link_ends
@@ -17,11 +18,22 @@ from runs.result import Result
 from runs.studies.runner import StudyFolder
 from runs.studies.summary import summarise
 
+# The second pattern of each pair knows the files of version 0.1, which bear no name.
+_MARKS = {
+    "html": r'<meta name="generator" content="Tollwright">|#tip \{ position: fixed; pointer-events',
+    "geojson": r'\A\{"type": "FeatureCollection", ("generator": "Tollwright"'
+    r'|"name": .*"properties": \{"id": [^{]*"flow": [^{]*"time": [^{]*"toll": )',
+    "png": plots.PICTURE_MARK,
+    "svg": plots.PICTURE_MARK,
+}
+
 
 def write_report(source: Path, target: Path) -> list[Path]:
     kind = target.suffix.lower().lstrip(".")
-    if kind not in ("html", "png", "svg", "geojson"):
+    if kind not in _MARKS:
         raise InputError(f"{target}: a report ends in .html, .png, .svg or .geojson")
+    output = Output(target, "a report", marked(_MARKS[kind]))
+    output.check([source])
     source = source.parent if source.name == "study.json" else source
     with rc_context(plots.STYLE):
         if (source / "study.json").is_file():
@@ -29,15 +41,16 @@ def write_report(source: Path, target: Path) -> list[Path]:
         else:
             content = _of_record(Result.load(source), kind)
     if isinstance(content, str):
-        write_text(target, content)
+        output.write(content)
         return [target]
     # The first picture takes the name given, and the others add theirs to it.
     paths = [
         target.with_stem(f"{target.stem}-{name}") if k else target for k, name in enumerate(content)
     ]
-    for path, figure in zip(paths, content.values()):
-        with atomic_path(path) as scratch:
-            scratch.write_bytes(plots.picture(figure, kind))
+    outputs = [replace(output, path=path) for path in paths]
+    guard(outputs)
+    for output, figure in zip(outputs, content.values()):
+        output.write(plots.picture(figure, kind))
     return paths
 
 
@@ -79,4 +92,5 @@ def _geojson(record: dict[str, Any]) -> str:
         for k, line in enumerate(places[ends])
     ]
     name = record["instance"]["name"]
-    return json.dumps({"type": "FeatureCollection", "name": name, "features": features}) + "\n"
+    collection = {"type": "FeatureCollection", "generator": "Tollwright", "name": name}
+    return json.dumps(collection | {"features": features}) + "\n"

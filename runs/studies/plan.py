@@ -14,7 +14,7 @@ from instances.formats.text import read_text
 from instances.loading import load
 from instances.network import Instance
 from runs.job import Job
-from runs.options import INSTANCE, OPTIONS, Options
+from runs.options import FILE_OPTIONS, INSTANCE, OPTIONS, Options
 from runs.portable import fingerprint, self_contained
 from runs.solving import new_job
 from runs.table import find_problem, resolve
@@ -23,7 +23,6 @@ FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 _AXES = ("instances", "problems", "methods", "seeds")
 _GRID_KEYS = (*_AXES, "options", "quick", "published", "measure")
-_FILE_OPTIONS = ("demand", "nodes", "candidates", "tolls", "links")
 _MOST_RUNS = 1_000_000
 
 
@@ -195,7 +194,7 @@ def _job(
         )
 
     problem, method, options = resolve(name, method, settings)
-    options |= {key: located(options[key]) for key in _FILE_OPTIONS if key in options}
+    options |= {key: located(options[key]) for key in FILE_OPTIONS if key in options}
     options["instance"] = source if home == SHIPPED else located(source)
     reading = {key: value for key, value in options.items() if key in INSTANCE}
     key = repr((source, reading))

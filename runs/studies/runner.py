@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError
-from instances.files import write_text
 from instances.generator import STOCKHOLM_STAND_IN
+from instances.outputs import Output, guard, marked, named_by_digest
 from runs.result import Result, plain
 from runs.solving import core_count
 from runs.studies.plan import FORMAT, Run, Study
@@ -27,6 +27,16 @@ class StudyFolder:
     def failure_file(self, name: str) -> Path:
         return self.path / "failures" / f"{name}.txt"
 
+    @property
+    def index_output(self) -> Output:
+        is_index = marked(r'\A\{\s*"format": \d+,\s*"title": .*"runs": \[')
+        return Output(self.path / "study.json", "a study's list of runs", is_index)
+
+    @property
+    def summary_output(self) -> Output:
+        is_summary = marked(r"\Ainstance,problem,method,measure,[^\n]*runs,failed,best,")
+        return Output(self.path / "summary.csv", "a study's summary", is_summary)
+
     def record(self, name: str) -> Result | None:
         try:
             return Result.load(self.record_file(name))
@@ -34,6 +44,7 @@ class StudyFolder:
             return None
 
     def register(self, study: Study, runs: list[Run]) -> None:
+        guard([self.index_output, self.summary_output], [study.path])
         entries = [
             {
                 "name": run.name,
@@ -49,7 +60,7 @@ class StudyFolder:
             for run in runs
         ]
         index = {"format": FORMAT, "title": study.title, "runs": entries}
-        write_text(self.path / "study.json", json.dumps(plain(index), indent=1) + "\n")
+        self.index_output.write(json.dumps(plain(index), indent=1) + "\n")
 
     def index(self) -> dict[str, Any]:
         file = self.path / "study.json"
@@ -86,8 +97,9 @@ def execute(
     for k, outcome in outcomes:
         name = runs[k].name
         if isinstance(outcome, str):
-            write_text(folder.failure_file(name), outcome + "\n")
+            Output(folder.failure_file(name), "a failure", named_by_digest).write(outcome + "\n")
         else:
-            write_text(folder.record_file(name), Result(outcome).to_json() + "\n")
+            record = Output(folder.record_file(name), "a record", named_by_digest)
+            record.write(Result(outcome).to_json() + "\n")
             folder.failure_file(name).unlink(missing_ok=True)
         yield runs[k], outcome if isinstance(outcome, str) else None

@@ -3,7 +3,7 @@
 from statistics import fmean, stdev
 from typing import Any
 
-from instances.files import csv_text, write_text
+from instances.files import csv_text
 from runs.result import Result
 from runs.studies.runner import StudyFolder
 from runs.table import PROBLEMS
@@ -62,9 +62,7 @@ def summarise(folder: StudyFolder) -> list[Row]:
 
 def save_summary(folder: StudyFolder) -> list[Row]:
     rows = summarise(folder)
-    write_text(
-        folder.path / "summary.csv", csv_text({c: [row[c] for row in rows] for c in rows[0]})
-    )
+    folder.summary_output.write(csv_text({c: [row[c] for row in rows] for c in rows[0]}))
     return rows
 
 
