@@ -38,6 +38,14 @@ class Progress:
             return "stagnation"
         return "time" if self.budget.spent else None
 
+    def table(self, sign: float = 1.0) -> dict[str, list[float]]:
+        """The history by column, with the objective multiplied by `sign`."""
+        return {
+            "seconds": [row[0] for row in self.history],
+            "generation": [row[1] for row in self.history],
+            "objective": [sign * row[2] for row in self.history],
+        }
+
     def advance(self) -> bool:
         """Begin the next generation, unless a rule stops the search."""
         if self.stopped_by:
@@ -46,6 +54,17 @@ class Progress:
         best = f", best {abs(self.best):.6g}" if self.history else ""
         self.budget.report(f"generation {self.generation}{best}")
         return True
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Besides the time: the most generations, and the most without improvement."""
+
+    generations: int | None = None
+    stagnation: int | None = None
+
+    def progress(self, budget: Budget) -> Progress:
+        return Progress(budget, self.generations, self.stagnation)
 
 
 def linear_ranking(size: int, bias: float) -> Floats:

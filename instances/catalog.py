@@ -5,12 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from instances.errors import InputError
-
 SHIPPED = Path(__file__).parent / "data"
 COLLECTION = "Transportation Networks for Research"
-_COMMIT = "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d"
-_URL = f"https://raw.githubusercontent.com/bstabler/TransportationNetworks/{_COMMIT}/"
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ def find_entry(name: str) -> Entry | None:
 def cache_folder() -> Path:
     from platformdirs import user_cache_path
 
-    return Path(os.environ.get("TOLLWRIGHT_CACHE") or user_cache_path("tollwright"))
+    return Path(os.environ.get("TOLLWRIGHT_CACHE") or user_cache_path("tollwright")).expanduser()
 
 
 def data_folders() -> list[Path]:
@@ -91,23 +87,3 @@ def at_hand(entry: Entry) -> Path | None:
         needed = [path for path in entry.checksums if "node" not in path]
         return folder if all((folder.parent / path).exists() for path in needed) else None
     return folder
-
-
-def download(entry: Entry) -> Path:
-    import pooch
-
-    url = os.environ.get("TOLLWRIGHT_MIRROR", _URL).rstrip("/") + "/"
-    registry = {path: f"sha256:{digest}" for path, digest in entry.checksums.items()}
-    store = pooch.create(path=cache_folder(), base_url=url, registry=registry)
-    pooch.get_logger().setLevel("ERROR")
-    for path in registry:
-        try:
-            store.fetch(path, downloader=pooch.HTTPDownloader(timeout=20))
-        except (OSError, ValueError) as error:
-            reason = "its checksum is wrong" if type(error) is ValueError else type(error).__name__
-            wanted = "\n".join(f"  {url}{name}" for name in registry)
-            raise InputError(
-                f"could not download {path} ({reason}). Put these files into "
-                f"{data_folders()[0] / entry.folder}:\n{wanted}"
-            ) from error
-    return cache_folder() / entry.folder

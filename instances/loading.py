@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from instances import catalog
+from instances.download import download
 from instances.errors import InputError, suggestion
 from instances.formats.folder import find_files, read_files
 from instances.formats.parts import Reading
@@ -65,7 +66,7 @@ def _locate(name_or_path: Location) -> tuple[Path | Instance, str | None]:
         if folder := catalog.at_hand(entry):
             return folder, entry.name
         if entry.checksums:
-            return catalog.download(entry), entry.name
+            return download(entry), entry.name
         return _stockholm_stand_in(), None
     if text and os.path.exists(path):
         return path, None

@@ -158,6 +158,20 @@ class Instance:
             costs=replace(self.costs, surcharge=self.costs.surcharge + surcharge),
         )
 
+    def in_units(self, time: float, flow: float) -> "Instance":
+        """The same network, with times and flows counted in these units."""
+        costs = self.costs
+        # A link with no stated capacity measures its delay against a flow of 1.
+        per_flow = np.where(costs.capacity > 0, 1.0, flow)[:, None] ** costs.power
+        costs = LinkCosts(
+            costs.free_flow / time,
+            costs.capacity / flow,
+            costs.coefficient * per_flow / time,
+            costs.power,
+            costs.surcharge / time,
+        )
+        return replace(self, costs=costs, trips=self.trips / flow)
+
     def __repr__(self) -> str:
         return (
             f"<Instance {self.name}: {self.node_count} nodes, {self.link_count} links, "

@@ -13,7 +13,7 @@ from pyomo.opt import WriterFactory, guess_format
 import models
 from instances.errors import InputError
 from instances.outputs import Output, guard, marked
-from models.backends import is_linear
+from models.backends.matrices import nonlinear_part
 
 _ID_LENGTH = 24  # CBC refuses names of more than 100 characters
 
@@ -66,7 +66,10 @@ def model_outputs(path: Path, name: str) -> list[Output]:
 
 
 def write_model(model: Any, path: Path) -> None:
-    kind, outputs = check_format(path, is_linear(model)), model_outputs(path, model.name.strip("'"))
+    kind, outputs = (
+        check_format(path, nonlinear_part(model) is None),
+        model_outputs(path, model.name.strip("'")),
+    )
     guard(outputs)
     if kind == "nl":
         _write_nl(model, outputs)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from instances.arrays import Id
 from instances.network import Instance
 from models.blocks.network import Data, pyomo_data
-from models.blocks.toll_set import Target, add_tolls, toll_data
+from models.blocks.toll_set import Target, add_tolls, charge, toll_data
 
 __all__ = ["abstract_model", "data"]
 
@@ -20,7 +20,7 @@ def abstract_model(complete: bool = True) -> pyo.AbstractModel:
 
     @model.Constraint(model.candidates)
     def needs_booth(m: Any, a: Id) -> Any:
-        return m.toll[a] <= m.max_toll * m.booth[a]
+        return charge(m, a) <= m.max_toll / m.row_unit * m.booth[a]
 
     model.objective = pyo.Objective(rule=lambda m: sum(m.booth.values()))
     return model

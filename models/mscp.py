@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from instances.network import Instance
 from models.blocks.network import Data, by_link, pyomo_data
-from models.blocks.toll_set import Target, add_tolls, revenue, toll_data
+from models.blocks.toll_set import Target, add_tolls, charge, revenue, toll_data
 
 __all__ = ["abstract_model", "data"]
 
@@ -14,7 +14,7 @@ def abstract_model(complete: bool = True) -> pyo.AbstractModel:
     add_tolls(model, complete)
     model.external_cost = pyo.Param(model.links)
     model.marginal = pyo.Constraint(
-        model.candidates, rule=lambda m, a: m.toll[a] == m.external_cost[a]
+        model.candidates, rule=lambda m, a: charge(m, a) == m.external_cost[a] / m.row_unit
     )
     model.objective = pyo.Objective(rule=revenue)
     return model

@@ -71,13 +71,3 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, Floats] = field(default_factory=dict)
     message: str | None = None
-
-
-def history_table(
-    history: list[tuple[float, int, float]], sign: float = 1.0
-) -> dict[str, list[Any]]:
-    return {
-        "seconds": [row[0] for row in history],
-        "generation": [row[1] for row in history],
-        "objective": [sign * row[2] for row in history],
-    }

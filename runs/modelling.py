@@ -12,7 +12,7 @@ from models import backends, export
 from models.budget import Budget
 from runs.job import Job
 from runs.options import Options
-from runs.solving import Source, prepare
+from runs.solving import Source, core_count, prepare
 from runs.table import PROBLEMS
 
 
@@ -25,8 +25,8 @@ def solve_model(model: Any, *, solver: str | None = None, time_limit: float = ma
     """Solve a concrete model and return the status. A solution is left in its variables."""
     # Objectives of the flow models are per trip, which is too fine for solvers' tolerances.
     per_trip = model.name in ("mm1", "mm2", "mm3") and hasattr(model, "total_trips")
-    scale = model.total_trips.value if per_trip else 1.0
-    return backends.solve_model(model, solver, Budget(time_limit), scale).status.value
+    scale = model.total_trips.value if per_trip else None
+    return backends.solve_model(model, solver, Budget(time_limit, core_count()), scale).status.value
 
 
 def write_model(model: Any, path: str | os.PathLike[str]) -> None:

@@ -11,6 +11,7 @@ _DETAILS = {
     "untolled_phi": "Φ without tolls",
     "optimal_phi": "Φ at the system optimum",
     "booths": "booths",
+    "string_booths": "booths in the GA's own string",
     "revenue": "revenue",
     "highest_toll": "highest toll",
     "max_toll": "tolls limited to",
@@ -49,6 +50,8 @@ def figures(result: Result) -> list[tuple[str, str]]:
         rows.setdefault("mean trip time Φ", number(result.phi))
     rows |= {label: number(details[key]) for key, label in _DETAILS.items() if key in details}
     rows |= {label: percent(details[key]) for key, label in _SHARES.items() if key in details}
+    if details.get("bound_holds_for") == "the optimum found":
+        rows["status"] += ", for the system optimum found"
     if "verified" in details:
         rows["drivers reach the optimum"] = "yes" if details["verified"] else "no"
     if "routes" in details:

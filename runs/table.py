@@ -92,7 +92,7 @@ _ROWS = [
     ),
     Problem(
         "mintb",
-        "mintb",
+        "first_best",
         "First-best tolls on the fewest booths.",
         "booths",
         {

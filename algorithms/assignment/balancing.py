@@ -10,6 +10,8 @@ from instances.arrays import Floats, Ints
 
 # A rough Newton direction does as well as an exact one, since sweeps follow it.
 _TOLERANCE, _ITERATIONS = 0.03, 50
+# A difference below this share of the costs compared is rounding.
+_ROUNDING = 1e-14
 
 
 @inline
@@ -36,7 +38,9 @@ def _level(curves: Curves, loads: Loads, swaps: Swaps, j: int, difference: float
     shift = min(max(shift, swaps.low[j]), swaps.high[j])
     for _ in range(60):
         _shift_to(curves, loads, swaps, j, shift)
-        if across(swaps, j, loads.cost) / difference > -0.6 or abs(difference) < 1e-12:
+        if across(swaps, j, loads.cost) / difference > -0.6:
+            break
+        if abs(difference) < _ROUNDING * along(swaps, j, loads.cost):
             break
         shift = (before + shift) / 2
 

@@ -14,7 +14,14 @@ from algorithms.assignment.curves import (
     marginal_curves,
 )
 from algorithms.assignment.demand import demand_excess, growth, with_demand_links
-from algorithms.assignment.routes import Routes, link_flows, no_routes, pair_flows, renew_routes
+from algorithms.assignment.routes import (
+    Routes,
+    link_flows,
+    no_routes,
+    pair_flows,
+    renew_routes,
+    route_pairs,
+)
 from algorithms.assignment.swaps import Members, Swaps, build_swaps, settle_swaps
 from algorithms.graph import Pairs, destination_index, graph_of, pairs_of
 from algorithms.shortest_paths import ShortestPaths
@@ -117,6 +124,14 @@ class Assignment:
         # With constant elasticity the willingness to pay is infinite at no trips.
         retained = 0.2 if self.demand and not self.demand.linear else 0.0
         return build_swaps(routes, self.paths.best.key, self.instance.link_count, room, retained)
+
+    def rebalanced(self, curves: Curves, routes: Routes) -> Routes:
+        """As level as the routes that carry flow can be. The others are dropped."""
+        busiest = np.lexsort((-routes.flow, route_pairs(routes)))[routes.first[:-1]]
+        own = self.paths.best._replace(key=routes.key[busiest])
+        routes = renew_routes(self.graph, self.pairs, self.paths.trees, own, routes)
+        self._balance(curves, self.loads(curves, routes), routes, 0.0)
+        return routes
 
     def _renewed(self, routes: Routes) -> Routes:
         return renew_routes(self.graph, self.pairs, self.paths.trees, self.paths.best, routes)

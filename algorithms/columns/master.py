@@ -33,6 +33,11 @@ class LinearSolution:
     flow: Floats | None
     prices: Floats | None = None
 
+    def scaled(self, value: float, flow: float) -> "LinearSolution":
+        objective, bound = (None if v is None else value * v for v in (self.objective, self.bound))
+        loads = None if self.flow is None else flow * self.flow
+        return LinearSolution(self.status, objective, bound, loads, self.prices)
+
 
 class Master:
     def __init__(

@@ -4,11 +4,13 @@ import numpy as np
 
 from algorithms.assignment.curves import Curves
 from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.columns.direct import solve_directly
 from algorithms.columns.master import LinearSolution, Master
-from instances.arrays import Floats
+from algorithms.units import Units
+from instances.arrays import Floats, Ints
 from instances.network import Instance
+from models import mm1
 from models.budget import Budget
-from models.mm1 import utilisation_data
 from models.route_master import utilisation_model
 from models.status import Status, status_by_gap
 
@@ -35,12 +37,33 @@ def _balanced_start(instance: Instance, budget: Budget) -> Equilibrium:
     return start
 
 
-def least_utilisation(instance: Instance, budget: Budget) -> LinearSolution:
+def bottlenecks(instance: Instance, flow: Floats, prices: Floats | None) -> Ints:
+    """Other links may be as full by chance; those with a price are full in every optimum."""
+    utilisation = utilisations(instance, flow)
+    full = (utilisation >= utilisation.max() * (1 - 1e-6)) & (utilisation > 0)
+    priced = full if prices is None else full & (prices > 1e-9 * prices.max())
+    return np.flatnonzero(priced if priced.any() else full)
+
+
+def least_utilisation(
+    instance: Instance, direct: bool, solver: str | None, budget: Budget
+) -> LinearSolution:
+    units = Units.suiting(instance)
+    scaled = units.applied_to(instance)
+    if not direct:
+        return _by_columns(scaled, budget).scaled(1.0, units.flow)
+    model = mm1.abstract_model().create_instance(mm1.data(scaled))
+    return solve_directly(scaled, model, solver, budget).scaled(1.0, units.flow)
+
+
+def _by_columns(instance: Instance, budget: Budget) -> LinearSolution:
     start = _balanced_start(instance, budget.share(0.5))
     flow, capacity = start.flow, instance.costs.capacity
     top, bound, proof = float(utilisations(instance, flow).max()), 0.0, None
     scale = instance.total_trips / (top or 1.0)
-    master = Master(instance, start, utilisation_model(), utilisation_data(instance), scale, budget)
+    master = Master(
+        instance, start, utilisation_model(), mm1.utilisation_data(instance), scale, budget
+    )
     while solved := master.solve():
         loads, prices = solved
         if utilisations(instance, loads).max() < top:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from algorithms.graph import Graph, graph_of, pairs_of
+from algorithms.graph import Graph, destination_index, graph_of, pairs_of
 from algorithms.jit import kernel, lean
 from algorithms.shortest_paths import ShortestPaths, Workspace, new_workspace, repair_tree
 from instances.arrays import Floats, Ints
@@ -68,8 +68,7 @@ def _write_cycle(
 def _violated_cycles(
     graph: Graph,
     used: UsedLinks,
-    true_cost: Floats,
-    margin: float,
+    cost: Floats,
     trees: Ints,
     link_key: Any,
     work: Workspace,
@@ -78,13 +77,8 @@ def _violated_cycles(
     seen, distance = {0}, work.labels.cost
     mark = np.zeros(len(distance) + 1, np.int64)  # the last entry is the current stamp
     rows.size[:] = 0
-    cost = true_cost
     for d in range(len(used.roots)):
         carrying = used.links[used.start[d] : used.start[d + 1]]
-        if margin:  # unused links look cheaper, which brings out bypasses that merely tie
-            cost = np.maximum(true_cost - margin, 0.0)
-            for link in carrying:
-                cost[link] = true_cost[link]
         repair_tree(graph, cost, trees[d], used.roots[d], work)
         for link in carrying:
             if rows.size[1] + 2 * len(mark) > len(rows.links) or rows.size[0] == len(rows.key):
@@ -99,10 +93,7 @@ def _violated_cycles(
 
 
 class Separator:
-    """Bypasses must be dearer by `margin`, as far as marginal-cost tolls make them so."""
-
-    def __init__(self, instance: Instance, target: Target, margin: float = 0.0) -> None:
-        self.margin = margin
+    def __init__(self, instance: Instance, target: Target) -> None:
         self.target, self.paths = target, ShortestPaths(graph_of(instance), pairs_of(instance))
         self._work, self._known = new_workspace(instance.node_count), set[int]()
         roots, onward = self.paths.pairs.destinations, self.paths.trees.copy()
@@ -116,6 +107,18 @@ class Separator:
         starts, links = np.zeros(start[-1] + 1, np.int32), np.zeros(room, np.int32)
         self._rows = Rows(starts, links, np.zeros(room), keys, counts)
 
+    def used_routes(self, pairs: Ints) -> csr_array:
+        """Pairs by links: a route that each takes in the target."""
+        graph, trips = self.paths.graph, self.paths.pairs
+        links, start = [], [0]
+        for node, d in zip(trips.origin[pairs], destination_index(trips)[pairs]):
+            while (link := self._used.onward[d, node]) >= 0:
+                links.append(link)
+                node = graph.head[link]
+            start.append(len(links))
+        entries = (np.ones(len(links)), np.array(links, np.int32), start)
+        return csr_array(entries, shape=(len(pairs), len(graph.tail)))
+
     def new_rows(self, tolls: Floats) -> tuple[csr_array, Floats] | None:
         """Rows · tolls ≤ limits that these tolls break and that were not given before."""
         target, paths, rows = self.target, self.paths, self._rows
@@ -124,7 +127,6 @@ class Separator:
             paths.graph,
             self._used,
             cost,
-            self.margin,
             paths.trees,
             paths.link_key,
             self._work,
@@ -142,5 +144,5 @@ class Separator:
         entries = (rows.signs[:size], rows.links[:size], rows.start[: count + 1])
         matrix = csr_array(entries, shape=(count, len(cost)))[new]
         # Relaxed by the optimum's own error, so that marginal-cost tolls always fit.
-        limits = -(matrix @ target.time) - self.margin
+        limits = -(matrix @ target.time)
         return matrix, np.maximum(limits, matrix @ target.marginal_toll)

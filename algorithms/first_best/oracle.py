@@ -29,7 +29,7 @@ class Oracle:
         model = minsys.abstract_model(complete).create_instance(
             minsys.data(instance, target, complete)
         )
-        self.program = TollProgram(model, instance, target)
+        self.program = TollProgram(model, instance, target, scale=1.0)
         self.program.lp.set_options(presolve="off")  # presolve would leave no certificate
         self.allowed, self.max_toll, self.budget = target.allowed, max_toll, budget
         self.covers, self._supports = LinkSets(instance.link_count), LinkSets(instance.link_count)

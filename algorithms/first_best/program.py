@@ -1,5 +1,6 @@
 """A toll model live in HiGHS, whole or with its rows generated on demand."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,15 +22,24 @@ def without_dust(tolls: Floats) -> Floats:
 class TollProgram:
     """`matrix`, `lower` and `upper` mirror the rows that HiGHS holds."""
 
-    def __init__(self, model: Any, instance: Instance, target: Target, margin: float = 0.0) -> None:
-        self.lp = LinearProgram(model, interruptible=False)
+    def __init__(
+        self, model: Any, instance: Instance, target: Target, scale: float | None = None
+    ) -> None:
+        self.lp = LinearProgram(model, scale, interruptible=False)
         self.columns = self.lp.columns_of(model.toll.values())
-        margins = [] if hasattr(model, "potential") else sorted({margin, 0.0}, reverse=True)
-        self.separators = [Separator(instance, target, margin) for margin in margins]
+        self._whole = hasattr(model, "potential")
+        self._instance, self._target = instance, target
         form = self.lp.form
         self._blocks = [csr_array(form.matrix)]
         self.lower, self.upper = form.row_lower, form.row_upper
         self.tolls: Floats = np.zeros(instance.link_count)
+
+    @cached_property
+    def separator(self) -> Separator:
+        return Separator(self._instance, self._target)
+
+    def raise_floors(self, floor: Floats) -> None:
+        self.lp.set_bounds(self.columns, floor, self.lp.form.upper[self.columns])
 
     @property
     def matrix(self) -> csr_array:
@@ -53,7 +63,7 @@ class TollProgram:
             if status is not Status.OPTIMAL:
                 return Status.NO_SOLUTION if status is Status.FEASIBLE else status
             tolls = self.lp.values()[self.columns]
-            violated = next(filter(None, (s.new_rows(tolls) for s in self.separators)), None)
+            violated = None if self._whole else self.separator.new_rows(tolls)
             if violated is None:
                 self.tolls = without_dust(tolls)
                 return status

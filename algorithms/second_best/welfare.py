@@ -7,6 +7,7 @@ import numpy as np
 
 from algorithms.assignment.curves import driver_curves, marginal_curves
 from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.assignment.ties import LEANING, leaning_equilibrium
 from algorithms.second_best.sensitivity import Sensitivity
 from instances.arrays import Floats
 from instances.network import Instance
@@ -14,6 +15,10 @@ from models.budget import Budget
 from models.demand import ElasticDemand
 
 SEARCH_GAP, FINAL_GAP = 1e-8, 1e-12
+# A loss of this share of the total time is more than a search's rough equilibria explain.
+_TIE_LOSS = 1e-6
+# Factors on all tolls that step off a tie to either side.
+_NUDGES = (1 - 1e-6, 1 + 1e-6, 1 - 1e-3, 1 + 1e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,27 @@ class Welfare:
         start = (near or self.untolled).equilibrium
         equilibrium = self.assignment.solve(curves, gap, start=start)
         return Scheme(tolls, equilibrium, self.gain(equilibrium))
+
+    def dependable(self, scheme: Scheme, max_toll: float, booth_cost: float = 0.0) -> Scheme:
+        """The scheme, converged and moved off any tie on which its gain hangs, or no tolls.
+
+        Searches drive tolls to the very point where traffic would flip to another route.
+        """
+        if not scheme.booths:
+            return self.untolled
+        trials = [self._at_worst(scheme.tolls, scheme)]
+        if trials[0].gain < scheme.gain - _TIE_LOSS * self._base_time:
+            for factor in _NUDGES:
+                trials.append(self._at_worst(np.minimum(scheme.tolls * factor, max_toll), scheme))
+        best = max(trials, key=lambda trial: trial.gain)
+        best = self.scheme(best.tolls, best, FINAL_GAP)
+        return best if best.gain > booth_cost * best.booths else self.untolled
+
+    def _at_worst(self, tolls: Floats, near: Scheme) -> Scheme:
+        worst = leaning_equilibrium(
+            self.assignment, tolls, LEANING, Budget(), near.equilibrium, FINAL_GAP
+        )
+        return Scheme(tolls, worst, self.gain(worst))
 
     @cached_property
     def optimum(self) -> Equilibrium:

@@ -18,7 +18,7 @@ from instances.formats.table import Table
 from instances.formats.text import read_text
 from instances.network import Instance
 
-_CLAIM = re.compile(r"(?im)^[#~ \t]*objective[ \t]*[:=,;\t][ \t]*([-+]?\d[\d.]*(?:e[-+]?\d+)?)")
+_CLAIM = re.compile(r"(?im)^[#~ \t]*objective[ \t]*[:=,;\t][ \t]*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 
 
 class LinkFinder:
@@ -70,7 +70,7 @@ class LinkValues:
     table: Table
     links: Ints
     link_count: int
-    claimed_objective: float | None
+    claimed_objective: str | None
 
     def column(self, role: str, signed: bool = False) -> Floats:
         """One value per link of the network, 0 where the file has none."""
@@ -100,7 +100,7 @@ def read_link_values(path: Path, instance: Instance) -> LinkValues:
         table = _bare_list(text, path, findings)
     claim = _CLAIM.search(text)
     links = _match_rows(table, instance)
-    return LinkValues(table, links, instance.link_count, float(claim[1]) if claim else None)
+    return LinkValues(table, links, instance.link_count, claim[1] if claim else None)
 
 
 def _bare_list(text: str, path: Path, findings: Findings) -> Table:

@@ -55,6 +55,12 @@ def parse_number(cell: str, mark: DecimalMark) -> float:
     return float(text)
 
 
+def last_digit(number: str) -> float:
+    """What one unit of the last digit written is worth: 0.01 for 2.50, and 10 for 1.25e3."""
+    digits, _, exponent = number.lower().replace(",", ".").partition("e")
+    return float(f"1e{int(exponent or 0) - len(digits.partition('.')[2])}")
+
+
 def _whole_number(cell: str) -> int | None:
     if plain := _ZERO_DECIMALS.fullmatch(cell):
         return int(plain[1])

@@ -10,7 +10,9 @@ def is_linear(model: Any) -> bool:
     return model.objective.expr.polynomial_degree() in (0, 1)
 
 
-def solve_model(model: Any, solver: str | None, budget: Budget, scale: float = 1.0) -> Outcome:
+def solve_model(
+    model: Any, solver: str | None, budget: Budget, scale: float | None = None
+) -> Outcome:
     """HiGHS or Ipopt unless another solver is named.
 
     `scale` multiplies the objective inside them, so that tolerances suit one trip's cost.
@@ -22,7 +24,7 @@ def solve_model(model: Any, solver: str | None, budget: Budget, scale: float = 1
     if solver in (None, "ipopt", "cyipopt"):
         from models.backends.ipopt import solve_with_ipopt
 
-        return solve_with_ipopt(model, budget, scale)
+        return solve_with_ipopt(model, budget, scale or 1.0)
     from models.backends.external import solve_externally
 
-    return solve_externally(model, str(solver), budget)
+    return solve_externally(model, str(solver), budget, scale or 1.0)

@@ -1,34 +1,56 @@
-"""Any solver that Pyomo can reach."""
+"""Any solver that Pyomo can reach. What differs between them is a row of `_FAMILIES`."""
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
 from pyomo.opt import TerminationCondition
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from instances.errors import InputError
-from models.backends import is_linear
-from models.backends.matrices import compile_matrices
+from models.backends.highs import LinearProgram
+from models.backends.matrices import compile_matrices, nonlinear_part
 from models.backends.outcome import Outcome
 from models.budget import Budget
-from models.status import Status
+from models.status import Status, status_by_gap
 
-# Each solver's own options for a time limit and for closing a MIP's gap entirely.
-_OPTIONS = {
-    "glpk": ("tmlim", "mipgap"),
-    "cbc": ("seconds", "ratio"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "cplex": ("timelimit", "mipgap"),
-    "scip": ("limits/time", "limits/gap"),
+# A point that misses a row by more is no solution, whatever the solver calls it.
+_FEASIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Family:
+    """A solver's own names for a time limit and threads, and the options that close a MIP's gap.
+
+    `logged_bound` finds a MIP's bound in the log, where Pyomo does not pass it on.
+    """
+
+    time: str | None = None
+    threads: str | None = None
+    exact: dict[str, float] = field(default_factory=dict)
+    linear_only: bool = False
+    logged_bound: str | None = None
+
+
+_FAMILIES = {
+    "glpk": Family("tmlim", None, {"mipgap": 0}, True, r"(?m)^\+.* [<>]= +([-+.\de]+) "),
+    "cbc": Family("seconds", None, {"ratio": 0}, True, r"best possible ([-+.\de]+)"),
+    "highs": Family("time_limit", None, {"mip_rel_gap": 0, "mip_abs_gap": 0}, True),
+    "gurobi": Family("TimeLimit", "Threads", {"MIPGap": 0}),
+    "cplex": Family("timelimit", "threads", {"mip_tolerances_mipgap": 0}),
+    "scip": Family("limits/time", None, {"limits/gap": 0}),
+    "xpress": Family("timelimit", "threads", {"miprelstop": 0}),
 }
-_FAILURES = {
-    TerminationCondition.infeasible: Status.INFEASIBLE,
-    TerminationCondition.unbounded: Status.UNBOUNDED,
-}
+
+
+def _family(name: str) -> Family:
+    """Interfaces such as appsi_gurobi and gurobi_persistent take their solver's options."""
+    return next((_FAMILIES[word] for word in name.split("_") if word in _FAMILIES), Family())
 
 
 @contextmanager
@@ -42,35 +64,94 @@ def _quiet_pyomo() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def solve_externally(model: Any, name: str, budget: Budget) -> Outcome:
+@contextmanager
+def _scaled(objective: Any, scale: float) -> Iterator[None]:
+    stated = objective.expr
+    objective.set_value(scale * stated)
+    try:
+        yield
+    finally:
+        objective.set_value(stated)
+
+
+def _run(solver: Any, family: Family, model: Any, budget: Budget) -> Any:
+    options, limit = dict(family.exact), {}
+    if family.threads:
+        options[family.threads] = budget.threads
+    if math.isfinite(budget.seconds):
+        seconds = max(1, math.ceil(budget.remaining))
+        if family.time:
+            options[family.time] = seconds
+        else:
+            limit["timelimit"] = seconds
+    if isinstance(solver, PersistentSolver):
+        solver.set_instance(model)
+        limit["save_results"] = True
+    return solver.solve(model, load_solutions=False, options=options, **limit)
+
+
+def _mip_bound(solver: Any, family: Family, results: Any, minimises: bool) -> float | None:
+    if family.logged_bound:
+        logged = re.findall(family.logged_bound, getattr(solver, "_log", None) or "")
+        # CBC logs a maximisation with its sign turned, so only a minimum is read from there.
+        return float(logged[-1]) if logged and minimises else None
+    bound = results.problem.lower_bound if minimises else results.problem.upper_bound
+    return float(bound) if isinstance(bound, int | float) and abs(bound) < 1e19 else None
+
+
+def _loaded(model: Any, results: Any) -> bool:
+    if not len(results.solution):
+        return False
+    try:
+        model.solutions.load_from(results)
+    except ValueError:
+        return False
+    return pyo.value(model.objective, exception=False) is not None
+
+
+def solve_externally(model: Any, name: str, budget: Budget, scale: float = 1.0) -> Outcome:
+    family, nonlinear = _family(name), nonlinear_part(model)
     with _quiet_pyomo():
-        solver = pyo.SolverFactory(name)
-        if not solver.available(exception_flag=False):
-            raise InputError(f"Pyomo finds no solver {name!r}; is it installed and on the PATH?")
-        if name in ("glpk", "cbc", "highs") and not is_linear(model):
-            raise InputError(f"{name} solves linear models only; leave out --solver, or use mm3")
-        seconds = max(1, math.ceil(budget.remaining)) if budget.seconds < math.inf else None
-        limit = {"timelimit": seconds} if seconds and name not in _OPTIONS else {}
-        if name in _OPTIONS:
-            time_option, gap_option = _OPTIONS[name]
-            solver.options.update({gap_option: 0} | ({time_option: seconds} if seconds else {}))
-        budget.report(f"waiting for {name}")
         try:
-            results = solver.solve(model, load_solutions=False, **limit)
-        except (ApplicationError, RuntimeError, ValueError) as error:
+            solver = pyo.SolverFactory(name)
+            if not solver.available(exception_flag=False):
+                raise InputError(
+                    f"Pyomo finds no solver {name!r}; is it installed, licensed and on the PATH?"
+                )
+            if nonlinear and family.linear_only:
+                raise InputError(f"{name} solves linear models only, and {nonlinear} is nonlinear")
+            budget.report(f"waiting for {name}")
+            with _scaled(model.objective, scale):
+                results = _run(solver, family, model, budget)
+        except InputError:
+            raise
+        except Exception as error:  # each solver has its own kinds, for its licence too
             if budget.spent:
                 return Outcome(Status.NO_SOLUTION)
             raise InputError(f"the solver {name} failed: {error}") from error
-        ending = results.solver.termination_condition
-        if ending in _FAILURES or not len(results.solution):
-            return Outcome(_FAILURES.get(ending, Status.NO_SOLUTION))
-        try:
-            model.solutions.load_from(results)
-        except ValueError:
-            return Outcome(Status.NO_SOLUTION)
-    objective = pyo.value(model.objective, exception=False)
-    if ending == TerminationCondition.optimal and is_linear(model):
+        ending, loaded = results.solver.termination_condition, _loaded(model, results)
+    if ending == TerminationCondition.infeasible:
+        return Outcome(Status.INFEASIBLE)
+    objective = pyo.value(model.objective) if loaded else None
+    if nonlinear:  # a local solver calls any stationary point optimal
+        converged = ending in (TerminationCondition.optimal, TerminationCondition.locallyOptimal)
+        return (
+            Outcome(Status.FEASIBLE, objective)
+            if loaded and converged
+            else Outcome(Status.NO_SOLUTION)
+        )
+    form = compile_matrices(model)
+    is_mip = any(variable.is_integer() for variable in form.variables)
+    if loaded and ending == TerminationCondition.optimal and (family.exact or not is_mip):
         return Outcome(Status.OPTIMAL, objective, objective)
-    if objective is None or (is_linear(model) and compile_matrices(model).violation() > 1e-6):
-        return Outcome(Status.NO_SOLUTION)
-    return Outcome(Status.FEASIBLE, objective)
+    bound = _mip_bound(solver, family, results, model.objective.is_minimizing()) if is_mip else None
+    bound = None if bound is None else bound / scale
+    if (
+        objective is not None
+        and ending != TerminationCondition.unbounded
+        and form.violation() <= _FEASIBLE
+    ):
+        return Outcome(status_by_gap(objective, bound), objective, bound)
+    # Solvers word "infeasible" and "unbounded" in many ways, and often cannot tell which.
+    status = Status.NO_SOLUTION if budget.spent else LinearProgram(model).why_unsolved(budget)
+    return Outcome(status, bound=bound if status is Status.NO_SOLUTION else None)

@@ -27,9 +27,16 @@ _FEASIBLE = 2  # HiGHS's code for a primal solution status
 class LinearProgram:
     """Bounds, costs, rows and columns may change between runs, which then start warm."""
 
-    def __init__(self, model: Any, scale: float = 1.0, interruptible: bool = True) -> None:
-        """Listening for Ctrl-C costs a call per pivot, too much for many tiny solves."""
+    def __init__(self, model: Any, scale: float | None = None, interruptible: bool = True) -> None:
+        """`scale` multiplies the objective; by default it brings a typical cost to 1.
+
+        Listening for Ctrl-C costs a call per pivot, too much for many tiny solves.
+        """
         self.form = form = compile_matrices(model)
+        if scale is None:
+            scale = (
+                1 / float(np.median(np.abs(form.cost[form.cost != 0]))) if form.cost.any() else 1
+            )
         self.scale = scale if model.objective.is_minimizing() else -scale
         self.highs = highspy.Highs()
         self.highs.silent()
@@ -43,7 +50,7 @@ class LinearProgram:
         if self.is_mip:
             kinds = np.ones(len(integer), np.uint8)
             self.highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
-            self.set_options(mip_rel_gap=0.0)
+            self.set_options(mip_rel_gap=0.0, mip_abs_gap=0.0)
         if interruptible:
             highs = self.highs
             linear = [] if self.is_mip else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
@@ -78,15 +85,40 @@ class LinearProgram:
             # An LP's time limit counts all earlier runs too.
             spent = 0.0 if self.is_mip else highs.getRunTime()
             highs.setOptionValue("time_limit", spent + budget.remaining)
-            highs.run()
+            highs.setOptionValue("threads", budget.threads)
+            if highs.run() == highspy.HighsStatus.kError:
+                # All of a process's solvers share one pool of threads, of the first size asked for.
+                highspy.Highs.resetGlobalScheduler(True)
+                highs.run()
             ending = highs.getModelStatus()
             if ending in _ENDINGS:
                 return _ENDINGS[ending]
+            if ending == highspy.HighsModelStatus.kUnboundedOrInfeasible and self._has_costs():
+                return self.why_unsolved(budget)
             if ending in _STOPS:
                 break
             highs.clearSolver()  # a warm start can lead into numerical trouble
         feasible = highs.getInfo().primal_solution_status == _FEASIBLE
         return Status.FEASIBLE if feasible else Status.NO_SOLUTION
+
+    def _has_costs(self) -> bool:
+        return bool(np.any(self.highs.getLp().col_cost_))
+
+    def why_unsolved(self, budget: Budget) -> Status:
+        """Infeasible or unbounded, if it is either."""
+        costs, highs = np.array(self.highs.getLp().col_cost_), self.highs
+        columns = np.arange(len(costs), dtype=np.int32)
+        self.set_costs(columns, np.zeros(len(costs)))
+        possible = self.run(budget)
+        self.set_costs(columns, costs)
+        if not possible.solved:
+            return possible
+        # With a solution, a MIP is unbounded exactly if its relaxation is.
+        self.set_options(solve_relaxation=True, presolve="off")
+        highs.run()
+        self.set_options(solve_relaxation=False)
+        endless = highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded
+        return Status.UNBOUNDED if endless else Status.NO_SOLUTION
 
     def values(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)

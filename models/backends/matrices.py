@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.core.expr import polynomial_degree
 from pyomo.repn.plugins import standard_form
 from scipy.sparse import csc_array
 
 from instances.arrays import Floats
+from instances.errors import InputError
 
 
 @dataclass
@@ -42,10 +45,28 @@ class Matrices:
         return float(np.concatenate(misses).max(initial=0.0))
 
 
+def nonlinear_part(model: Any) -> str | None:
+    """The first objective or constraint that is not linear, in words."""
+    for kind in (pyo.Objective, pyo.Constraint):
+        for part in model.component_data_objects(kind, active=True):
+            body = part.expr if kind is pyo.Objective else part.body
+            if polynomial_degree(body) not in (0, 1):
+                return "the objective" if kind is pyo.Objective else f"the constraint {part.name}"
+    return None
+
+
 def compile_matrices(model: Any) -> Matrices:
     formats = getattr(standard_form, "StandardFormFormat", None)  # from Pyomo 6.11
     form = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
-    info = standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **form)
+    try:
+        info = standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **form)
+    except (ValueError, PyomoException) as error:
+        if part := nonlinear_part(model):
+            raise InputError(
+                f"{part} is nonlinear, and the built-in solvers take linear constraints only; "
+                "name a solver that takes it, or write a .nl file"
+            ) from error
+        raise
     # The compiler leaves out variables that occur nowhere, but later rows may need them.
     known = {id(variable) for variable in info.columns}
     variables = list(info.columns) + [

@@ -1,6 +1,6 @@
 """The tolls under which the system optimum is a user equilibrium (Hearn and Ramana, 1998)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ from instances.arrays import Flags, Floats, Id
 from instances.network import Instance
 from models.blocks.network import Data, add_network, by_link, destinations_of, network_data
 
+# Solvers cope with costs within this factor of 1.
+_TAME = 1e3
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
     """The flow that tolls must bring about, with times and tolls in one unit.
 
-    `used[d, a]` says whether link a carries flow to the d-th destination. `slack[d, a]` is how
+    `used[d, a]` says whether link a carries flow to the d-th destination. `leeway[d, a]` is how
     far marginal-cost tolls leave it from a cheapest route: the optimum's measured error.
     """
 
@@ -23,9 +26,22 @@ class Target:
     time: Floats
     marginal_toll: Floats
     used: Flags
-    slack: dict[tuple[int, int], float]
+    leeway: dict[tuple[int, int], float]
     allowed: Flags
     floor: Floats
+    # The model's rows count in this many units of money, since solvers' tolerances are absolute.
+    row_unit: float = 1.0
+
+    def in_money(self, money: float) -> "Target":
+        """From typical link times to the user's units, in which one is worth `money`."""
+        return replace(
+            self,
+            time=money * self.time,
+            marginal_toll=money * self.marginal_toll,
+            leeway={arc: money * error for arc, error in self.leeway.items()},
+            floor=money * self.floor,
+            row_unit=1.0 if 1 / _TAME < money < _TAME else money,
+        )
 
 
 def add_tolls(model: pyo.AbstractModel, complete: bool = True) -> None:
@@ -37,31 +53,51 @@ def add_tolls(model: pyo.AbstractModel, complete: bool = True) -> None:
     model.candidates = pyo.Set(dimen=1)
     model.optimal_flow = pyo.Param(model.links)
     model.floor = pyo.Param(model.links)
-    model.toll = pyo.Var(
-        model.links, bounds=lambda m, a: (m.floor[a], None) if a in m.candidates else (0, 0)
-    )
+    model.toll = pyo.Var(model.links, bounds=_limits)
+    _add_row_unit(model)
     if complete:
         _add_equilibrium_conditions(model)
+
+
+def _limits(m: Any, a: Id, unit: float = 1.0) -> tuple[float, float | None]:
+    return (m.floor[a] / unit, None) if a in m.candidates else (0, 0)
+
+
+def _add_row_unit(model: pyo.AbstractModel) -> None:
+    """Where costs are very large or small, rows hold each toll through a scaled `level`."""
+    model.row_unit = pyo.Param(default=1.0)
+    model.scaled = pyo.Set(initialize=lambda m: list(m.links) if m.row_unit.value != 1 else [])
+    model.level = pyo.Var(model.scaled, bounds=lambda m, a: _limits(m, a, m.row_unit.value))
+
+    @model.Constraint(model.scaled)
+    def in_row_units(m: Any, a: Id) -> Any:
+        root = m.row_unit.value**0.5  # split in two, or solvers would drop a coefficient
+        return m.toll[a] / root == m.level[a] * root
+
+
+def charge(m: Any, a: Id) -> Any:
+    """A link's toll in the rows' unit."""
+    return m.level[a] if a in m.scaled else m.toll[a]
 
 
 def _add_equilibrium_conditions(model: pyo.AbstractModel) -> None:
     model.used = pyo.Set(dimen=2)
     model.time = pyo.Param(model.links)
-    model.slack = pyo.Param(model.used, default=0.0)
+    model.leeway = pyo.Param(model.used, default=0.0)
     model.potential = pyo.Var(model.destinations, model.nodes)
 
     def detour(m: Any, d: Id, a: Id) -> Any:
         onward = 0 if m.head[a] == d else m.potential[d, m.head[a]]
-        return m.time[a] + m.toll[a] + onward - m.potential[d, m.tail[a]]
+        return m.time[a] + charge(m, a) + onward - m.potential[d, m.tail[a]]
 
     @model.Constraint(model.arcs)
     def no_shortcut(m: Any, d: Id, a: Id) -> Any:
-        exact = (d, a) in m.used and not m.slack[d, a]
+        exact = (d, a) in m.used and not m.leeway[d, a]
         return detour(m, d, a) == 0 if exact else detour(m, d, a) >= 0
 
     @model.Constraint(model.used)
     def nearly_cheapest(m: Any, d: Id, a: Id) -> Any:
-        return detour(m, d, a) <= m.slack[d, a] if m.slack[d, a] else pyo.Constraint.Skip
+        return detour(m, d, a) <= m.leeway[d, a] if m.leeway[d, a] else pyo.Constraint.Skip
 
 
 def revenue(m: Any) -> Any:
@@ -75,6 +111,7 @@ def toll_data(instance: Instance, target: Target, complete: bool = True) -> Data
         "candidates": [links[a] for a in np.flatnonzero(target.allowed)],
         "optimal_flow": by_link(instance, target.flow),
         "floor": by_link(instance, target.floor),
+        "row_unit": target.row_unit,
     }
     if not complete:
         return data
@@ -84,7 +121,10 @@ def toll_data(instance: Instance, target: Target, complete: bool = True) -> Data
         | network_data(instance)
         | {
             "used": [(destinations[d], links[a]) for d, a in np.argwhere(target.used)],
-            "time": by_link(instance, target.time),
-            "slack": {(destinations[d], links[a]): v for (d, a), v in target.slack.items()},
+            "time": by_link(instance, target.time / target.row_unit),
+            "leeway": {
+                (destinations[d], links[a]): v / target.row_unit
+                for (d, a), v in target.leeway.items()
+            },
         }
     )

@@ -1,12 +1,14 @@
 """`tollwright gap`."""
 
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from instances.errors import InputError
 from runs.commands.common import BAD_INPUT, AsJson, InstanceName, given, with_options
 from runs.options import FLOWS, GENERAL, INSTANCE, TOLLS
 from runs.terminal import announce_compilation, percent, say, show_notes, table_text
@@ -18,7 +20,7 @@ def gap(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Your results.")],
     instance: InstanceName,
     objective: Annotated[
-        float | None, typer.Option(help="The objective that your code claims.")
+        str | None, typer.Option(metavar="NUMBER", help="The objective that your code claims.")
     ] = None,
     tolerance: Annotated[
         float, typer.Option(min=0, max=1, help="Relative error allowed for rounded values.")
@@ -40,6 +42,10 @@ def gap(
     from runs.gaps.assess import Assessor
     from runs.solving import prepare
 
+    if objective is not None and not re.fullmatch(
+        r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", objective
+    ):
+        raise InputError(f"--objective takes a number, not {objective!r}")
     job = prepare(problem, instance, None, given(options))
     show_notes(job.instance.notes)
     table = out and Output(out, "a table of gaps", marked(r"\Afile,verdict,objective,claimed,"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from instances.catalog import cache_folder
 from instances.errors import InputError
+from instances.formats.numbers import last_digit
 from instances.outputs import Output, named_by_digest
 from models.status import relative_gap
 from runs.gaps.scoring import SCORERS
@@ -31,11 +32,11 @@ class Verdict:
     remarks: list[str] = field(default_factory=list)
 
 
-def _agrees(claimed: float, objective: float, tolerance: float) -> bool:
-    """Within the tolerance, or within the rounding of the claim's own decimals."""
-    digits = repr(float(claimed)).partition(".")[2]
-    rounding = 0.5 * 10.0 ** -len(digits) if digits.isdigit() and digits != "0" else 0.0
-    return abs(claimed - objective) <= rounding + tolerance * abs(objective)
+def _agrees(claimed: float | str, objective: float, tolerance: float) -> bool:
+    """Within the tolerance, or within the rounding of the decimals as they were written."""
+    rounded = isinstance(claimed, str) and "." in claimed
+    rounding = last_digit(str(claimed)) / 2 if rounded else 0.0
+    return abs(float(claimed) - objective) <= rounding + tolerance * abs(objective)
 
 
 class Assessor:
@@ -43,15 +44,17 @@ class Assessor:
         self.job, self.tolerance = job, tolerance
         self._bounds: dict[str, float | None] = {}
 
-    def assess(self, path: Path, claimed: float | None = None) -> Verdict:
+    def assess(self, path: Path, claim: float | str | None = None) -> Verdict:
         try:
             found = read_submission(path, replace(self.job, options=dict(self.job.options)))
             theirs = {name: checked(name, value) for name, value in found.options.items()}
             job = replace(self.job, options=theirs | self.job.options)
-            claimed = found.claimed if claimed is None else claimed
+            claim = found.claimed if claim is None else claim
             score = SCORERS[job.problem](job, found, self.tolerance)
         except InputError as error:
+            claimed = None if claim is None else float(claim)
             return Verdict(str(path), "invalid", claimed=claimed, remarks=str(error).splitlines())
+        claimed = None if claim is None else float(claim)
         bound = self._reference_bound(job) if score.bound is None else score.bound
         verdict = Verdict(
             str(path),
@@ -62,7 +65,10 @@ class Assessor:
             relative_gap(score.objective, bound),
             score.remarks,
         )
-        if claimed is not None and not _agrees(claimed, score.objective, self.tolerance):
+        if score.doubt:
+            verdict.verdict = "flagged"
+            verdict.remarks.append(score.doubt)
+        if claim is not None and not _agrees(claim, score.objective, self.tolerance):
             verdict.verdict = "flagged"
             verdict.remarks.append(
                 f"it claims {claimed:.10g}, but its objective is {score.objective:.10g}"

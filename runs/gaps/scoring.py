@@ -1,61 +1,26 @@
 """The objective of a submission, by problem. An InputError says why it is invalid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from algorithms.assignment.curves import driver_curves, integral
-from algorithms.assignment.solver import Assignment, user_equilibrium
+from algorithms.assignment.solver import user_equilibrium
 from algorithms.columns.utilisation import utilisations
-from algorithms.first_best.oracle import Oracle
-from algorithms.first_best.program import TollProgram, without_dust
 from algorithms.second_best.welfare import FINAL_GAP
 from algorithms.tollbooth.problem import TollBoothProblem
-from instances.arrays import Flags, Floats
 from instances.errors import InputError
-from models.blocks.toll_set import Target
 from models.linearisation import Breakpoints, linearise
+from runs.gaps import first_best
+from runs.gaps.checks import Score, check_booths, checked_tolls, refuse
 from runs.gaps.flow_check import carries_demand, check_balance
 from runs.gaps.submission import Submission
 from runs.job import Job
-from runs.problems import equilibrium, first_best, mintb, mm3, second_best
+from runs.problems import equilibrium, mm3, second_best
 from runs.problems.tollbooth import DEFAULT_MAX_TARIFF
 
 _CHECK_SECONDS = 60.0
-
-
-@dataclass
-class Score:
-    """`bound` is given where scoring finds it anyway; else the problem is solved for it."""
-
-    objective: float
-    bound: float | None = None
-    remarks: list[str] = field(default_factory=list)
-    complete: bool = True
-
-
-def _refuse(job: Job, links: Flags, fault: str) -> None:
-    for link in np.flatnonzero(links)[:1]:
-        raise InputError(f"link {job.instance.link_label(link)} {fault}")
-
-
-def _check_booths(job: Job, booths: Flags, allowed: Flags) -> None:
-    _refuse(job, booths & ~allowed, "is tolled but is not among the links that may be")
-    if booths.sum() > job.options.get("booths", np.inf):
-        raise InputError(
-            f"it has {booths.sum()} booths, more than --booths {job.options['booths']}"
-        )
-
-
-def _tolls(job: Job, found: Submission, allowed: Flags, floor: Floats | float = 0.0) -> Floats:
-    if found.toll is None:
-        raise InputError(f"{job.problem} needs a toll or tariff column")
-    tolls = without_dust(found.toll)
-    _refuse(job, tolls < floor * (1 + 1e-5), "has a negative toll, or too large a subsidy")
-    _refuse(job, tolls > job.options.get("max_toll", np.inf) * (1 + 1e-5), "is above --max-toll")
-    _check_booths(job, tolls != 0, allowed)
-    return np.maximum(tolls, floor)
 
 
 def _flows(job: Job, found: Submission, tolerance: float) -> Score:
@@ -89,49 +54,11 @@ def _flows(job: Job, found: Submission, tolerance: float) -> Score:
     return Score(float(objective), None, remarks, complete)
 
 
-def _first_best(job: Job, found: Submission, tolerance: float) -> Score:
-    goal = first_best.target(job)
-    if found.sites is not None:
-        return _first_best_sites(job, goal, found.sites)
-    tolls = _tolls(job, found, goal.allowed, goal.floor)
-    assignment = Assignment(job.instance, job.budget.threads)
-    excess, needed = assignment.excess(goal.flow, goal.time + tolls, assignment.pairs.trips)
-    if excess > tolerance * max(needed, float(goal.time @ goal.flow)):
-        raise InputError(
-            "these tolls do not make the system optimum an equilibrium: its drivers could save "
-            f"{excess / (excess + needed):.2g} of their cost; toll-levels scores any tolls"
-        )
-    if job.problem == "mscp":
-        wrong = np.abs(tolls - goal.marginal_toll * goal.allowed) > 100 * tolerance * tolls.max()
-        _refuse(job, wrong, "does not charge its marginal cost")
-    if job.problem == "mintb":
-        # The bound must hold for tolls as high as theirs.
-        if tolls.max() > mintb.max_toll(job, goal) * (1 + 1e-5):
-            job.options["max_toll"] = float(tolls.max())
-        return Score(int(np.count_nonzero(tolls)))
-    return Score(float(tolls.max() if job.problem == "minmax" else tolls @ goal.flow))
-
-
-def _first_best_sites(job: Job, goal: Target, sites: Flags) -> Score:
-    _check_booths(job, sites, goal.allowed)
-    budget, highest = job.budget.unlimited(), mintb.max_toll(job, goal)
-    if job.problem == "mintb":
-        if Oracle(job.instance, goal, highest, budget, complete=False).tolls(sites) is not None:
-            return Score(int(sites.sum()))
-    else:
-        own = replace(goal, allowed=sites, floor=goal.floor * sites)
-        program = TollProgram(first_best.model_for(job, own, complete=False), job.instance, own)
-        if program.solve(budget).solved:
-            return Score(program.lp.objective, remarks=["scored by the best tolls on its sites"])
-    limit = f" of at most {highest:.6g}" if job.problem == "mintb" else ""
-    raise InputError(f"no tolls{limit} on these sites bring about the system optimum")
-
-
 def _tollbooth(job: Job, found: Submission, _: float) -> Score:
-    tariffs = _tolls(job, found, job.candidates())
+    tariffs = checked_tolls(job, found, job.candidates())
     highest = job.option("max_tariff", DEFAULT_MAX_TARIFF)
-    _refuse(job, tariffs % 1 != 0, "has a tariff that is not a whole number")
-    _refuse(job, tariffs > highest, f"has a tariff above --max-tariff {highest}")
+    refuse(job, tariffs % 1 != 0, "has a tariff that is not a whole number")
+    refuse(job, tariffs > highest, f"has a tariff above --max-tariff {highest}")
     problem = TollBoothProblem(job.instance, 0, highest, job.candidates())
     state = problem.state_at(tariffs[problem.order].astype(np.int64))
     score = Score(job.instance.phi(problem.flow(state)))
@@ -143,13 +70,15 @@ def _tollbooth(job: Job, found: Submission, _: float) -> Score:
 def _second_best(job: Job, found: Submission, tolerance: float) -> Score:
     allowed, remarks = second_best.tolled_links(job), []
     if found.sites is not None:
-        _check_booths(job, found.sites, allowed)
+        check_booths(job, found.sites, allowed)
         links = [job.instance.link_ids[link] for link in np.flatnonzero(found.sites)]
         options = {k: v for k, v in job.options.items() if k != "cordon"} | {"links": links}
         levels = Job("toll-levels", "auto", job.instance, options, job.budget.restarted())
         found = replace(found, toll=second_best.solve(levels).toll)
         remarks = ["scored by the best tolls that we found on its sites"]
-    tolls = _tolls(job, found, allowed)
+    tolls = checked_tolls(
+        job, found, allowed, unit=job.value_of_time * job.instance.costs.constant.mean() or 1.0
+    )
     if "uniform" in job.options and np.ptp(tolls[allowed]) > tolerance * tolls.max():
         raise InputError("its tolls differ, but --uniform asks for one toll on all links")
     welfare = second_best.welfare_of(job)
@@ -161,7 +90,7 @@ def _second_best(job: Job, found: Submission, tolerance: float) -> Score:
 
 SCORERS: dict[str, Callable[[Job, Submission, float], Score]] = {
     **dict.fromkeys(["mm1", "mm2", "mm3", "ue"], _flows),
-    **dict.fromkeys(["mscp", "minsys", "minrev", "minmax", "mintb"], _first_best),
+    **dict.fromkeys(["mscp", "minsys", "minrev", "minmax", "mintb"], first_best.score),
     **dict.fromkeys(["toll-levels", "toll-locations"], _second_best),
     "tollbooth": _tollbooth,
 }

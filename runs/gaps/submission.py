@@ -26,7 +26,8 @@ class Submission:
     flow: Floats | None = None
     toll: Floats | None = None
     sites: Flags | None = None
-    claimed: float | None = None
+    # Text where a person wrote it, as its digits tell how far it was rounded.
+    claimed: float | str | None = None
     options: Options = field(default_factory=dict)
 
 

@@ -10,7 +10,7 @@ from instances.arrays import Floats
 from instances.errors import InputError
 from instances.formats.link_values import read_tolls
 from instances.network import Instance
-from models.budget import CLOCK, Budget
+from models.budget import CLOCK
 from models.demand import ElasticDemand
 from models.status import OPTIMALITY_GAP, Status
 from runs.job import Answer, Job
@@ -48,17 +48,10 @@ def tolls_of(job: Job) -> Floats:
 
 
 def model(job: Job) -> Any:
-    return _model(job, tolls_of(job), calibrated_demand(job))
+    from algorithms.assignment.by_model import equilibrium_model
 
-
-def _model(job: Job, tolls: Floats, demand: ElasticDemand | None) -> Any:
-    with CLOCK.stopped():
-        from models import mm2, ue
-
-    if job.problem == "mm2":
-        return mm2.abstract_model().create_instance(mm2.data(job.instance))
-    abstract = ue.abstract_model(elastic=demand is not None)
-    return abstract.create_instance(ue.data(job.instance, tolls, demand))
+    tolls = None if job.problem == "mm2" else tolls_of(job)
+    return equilibrium_model(job.instance, tolls, calibrated_demand(job))
 
 
 def solve(job: Job) -> Answer:
@@ -72,7 +65,7 @@ def solve(job: Job) -> Answer:
         flow, trips = found.flow, found.trips
         seconds, gaps = zip(*found.history)
         details = {"iterations": len(gaps), "history": {"seconds": seconds, "relative_gap": gaps}}
-    elif solved := _by_model(job, _model(job, tolls, demand), job.budget):
+    elif solved := _by_model(job, None if is_optimum else tolls, demand):
         flow, trips = solved
     else:
         return Answer(Status.NO_SOLUTION)
@@ -82,20 +75,13 @@ def solve(job: Job) -> Answer:
     return answer
 
 
-def _by_model(job: Job, concrete: Any, budget: Budget) -> tuple[Floats, Floats] | None:
+def _by_model(
+    job: Job, tolls: Floats | None, demand: ElasticDemand | None
+) -> tuple[Floats, Floats] | None:
     with CLOCK.stopped():
-        import pyomo.environ as pyo
+        from algorithms.assignment.by_model import solve_by_model
 
-        from models.backends import solve_model
-        from models.blocks.network import link_values
-
-    scale = job.instance.total_trips if job.problem == "mm2" else 1.0
-    if not solve_model(concrete, job.options.get("solver"), budget, scale).status.solved:
-        return None
-    made = getattr(concrete, "trips", concrete.demand)
-    trips = np.array([pyo.value(made[pair]) for pair in concrete.pairs])
-    flow = link_values(concrete.load_on, job.instance.link_ids)
-    return np.maximum(flow, 0.0), np.maximum(trips, 0.0)
+    return solve_by_model(job.instance, tolls, demand, job.options.get("solver"), job.budget)
 
 
 def _certified(

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
-from algorithms.columns.utilisation import least_utilisation, utilisations
+from algorithms.columns.utilisation import bottlenecks, least_utilisation
 from instances.errors import InputError
 from models import mm1
 from runs.job import Answer, Job
-from runs.problems.linear import is_direct, solve_directly
+from runs.problems.linear import is_direct
 
 
 def model(job: Job) -> Any:
@@ -19,17 +17,10 @@ def solve(job: Job) -> Answer:
     instance = job.instance
     if not instance.costs.capacity.any():
         raise InputError(f"{instance.name} states no capacities, so there is no utilisation")
-    if direct := is_direct(job):
-        solution = solve_directly(job, model(job), instance.total_trips, job.budget)
-    else:
-        solution = least_utilisation(instance, job.budget)
+    direct = is_direct(job)
+    solution = least_utilisation(instance, direct, job.options.get("solver"), job.budget)
     details: dict[str, Any] = {"algorithm": "direct" if direct else "columns"}
     if solution.flow is not None:
-        utilisation = utilisations(instance, solution.flow)
-        full = (utilisation >= utilisation.max() * (1 - 1e-6)) & (utilisation > 0)
-        # Other links may be as full by chance; those with a price are full in every optimum.
-        prices = np.zeros(len(full)) if solution.prices is None else solution.prices
-        priced = full & (prices > 1e-9 * prices.max())
-        bottlenecks = np.flatnonzero(priced if priced.any() else full)
-        details["bottlenecks"] = [instance.link_ids[link] for link in bottlenecks]
+        fullest = bottlenecks(instance, solution.flow, solution.prices)
+        details["bottlenecks"] = [instance.link_ids[link] for link in fullest]
     return Answer(solution.status, solution.objective, solution.bound, solution.flow, None, details)

@@ -9,7 +9,7 @@ from algorithms.assignment.solver import user_equilibrium
 from algorithms.evolution import Progress
 from algorithms.first_best.oracle import Oracle, OutOfTime
 from algorithms.first_best.search import BoothSearch
-from algorithms.first_best.target import target_of
+from algorithms.first_best.target import target_of, typical_time
 from algorithms.second_best.genetic import EvolutionParams, ga_charge, ga_locate, ga_locate2
 from algorithms.second_best.islands import pga_all
 from algorithms.second_best.levels import Levels, best_levels, cordon, polish
@@ -20,7 +20,7 @@ from instances.arrays import Flags, Floats
 from instances.errors import InputError
 from instances.formats.link_values import choose_links, cordon_links
 from models.status import Status, status_by_gap
-from runs.job import Answer, Job, history_table
+from runs.job import Answer, Job
 from runs.problems.equilibrium import calibrated_demand
 
 # Rounds without improvement after which `auto` stops before its time is up.
@@ -61,14 +61,17 @@ def _max_toll(job: Job, welfare: Welfare) -> float:
 def _first_best_starts(job: Job, welfare: Welfare, allowed: Flags) -> list[Floats]:
     """First-best tolls on few booths, on the allowed links if they suffice; then marginal costs."""
     marginal, budget = welfare.first_best_tolls, job.budget.share(0.08, 20.0).silent()
+    unit = typical_time(job.instance, welfare.optimum.flow)
     for links in [allowed] if allowed.all() else [allowed, np.ones_like(allowed)]:
-        goal = target_of(job.instance, welfare.optimum, links)
-        oracle = Oracle(job.instance, goal, 4 * marginal.max() or 1.0, budget, complete=False)
+        goal = target_of(job.instance, welfare.optimum, links, value_of_time=1 / unit)
+        oracle = Oracle(
+            job.instance, goal, 4 * marginal.max() / unit or 1.0, budget, complete=False
+        )
         with suppress(OutOfTime):
             if (start := oracle.tolls(links)) is not None:
                 search = BoothSearch(oracle, start, Progress(budget, 10), job.option("seed", 0))
                 search.run()
-                return [search.best, marginal]
+                return [unit * search.best, marginal]
     return [marginal]
 
 
@@ -132,10 +135,11 @@ def solve(job: Job) -> Answer:
             job.booths(links)
     welfare = welfare_of(job)
     found, progress = (_levels if job.problem == "toll-levels" else _locations)(job, welfare, links)
-    answer = appraise(job, welfare, welfare.scheme(found.tolls, found, FINAL_GAP))
+    cost = job.options.get("booth_cost", 0.0) / job.value_of_time
+    answer = appraise(job, welfare, welfare.dependable(found, _max_toll(job, welfare), cost))
     history = "index_history" if job.method in ("ga-locate", "ga-locate2") else "history"
     answer.details |= {
-        history: history_table(progress.history, -job.value_of_time),
+        history: progress.table(-job.value_of_time),
         "generations": progress.generation,
         "equilibria": welfare.evaluations,
     }

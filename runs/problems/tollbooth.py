@@ -12,7 +12,7 @@ from algorithms.tollbooth.statistics import route_statistics
 from instances.arrays import Floats
 from instances.errors import InputError
 from models.status import Status, status_by_gap
-from runs.job import Answer, Job, history_table
+from runs.job import Answer, Job
 
 DEFAULT_MAX_TARIFF = 20
 
@@ -35,7 +35,7 @@ def solve(job: Job) -> Answer:
         details = {
             "generations": method.progress.generation,
             "stopped_by": method.progress.stopped_by,
-            "history": history_table(method.progress.history),
+            "history": method.progress.table(),
         }
     flow = problem.flow(state)
     details |= {

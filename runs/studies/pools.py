@@ -1,4 +1,4 @@
-"""Where runs execute: local processes or a Dask cluster. Both yield outcomes as they come."""
+"""Runs in local processes, whose outcomes are yielded as they come."""
 
 import multiprocessing
 import os
@@ -87,36 +87,3 @@ def _received(pipe: Any, process: Any) -> Outcome:
     except (EOFError, OSError):
         process.join()
         return f"its worker died with exit code {process.exitcode}"
-
-
-def run_on_cluster(tasks: list[Task], address: str) -> Iterator[tuple[int, Outcome]]:
-    """Tasks carry their instances, and Dask gives a dead worker's tasks to another."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
-    with client:
-        futures = {
-            client.submit(_work_boxed, _Box(task), pure=False): k for k, task in enumerate(tasks)
-        }
-        for future in as_completed(futures, loop=client.loop):
-            if future.status == "cancelled":
-                raise InputError(f"lost the scheduler at {address}; run the study again to resume")
-            fault = future.exception()
-            outcome = f"{type(fault).__name__}: {fault}" if fault else future.result()
-            yield futures.pop(future), outcome
-
-
-class _Box:
-    """Keeps Dask from searching a task's tuples and dataclasses for its own keys."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-
-
-def _work_boxed(box: _Box) -> Outcome:
-    return work(box.task)

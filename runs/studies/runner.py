@@ -11,8 +11,9 @@ from instances.generator import STOCKHOLM_STAND_IN
 from instances.outputs import Output, guard, marked, named_by_digest
 from runs.result import Result, plain
 from runs.solving import core_count
+from runs.studies.cluster import run_on_cluster
 from runs.studies.plan import FORMAT, Run, Study
-from runs.studies.pools import Task, run_locally, run_on_cluster
+from runs.studies.pools import Task, run_locally
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,14 @@ def no_data(tmp_path, monkeypatch):
     monkeypatch.setenv("TOLLWRIGHT_CACHE", str(tmp_path / "cache"))
 
 
+class Handler(SimpleHTTPRequestHandler):
+    refusals = 0
+
+    def do_GET(self):
+        Handler.refusals -= 1
+        self.send_error(503) if Handler.refusals >= 0 else super().do_GET()
+
+
 @pytest.fixture
 def mirror(tmp_path, monkeypatch, no_data):
     """A loopback server whose Sioux Falls is a small generated city."""
@@ -26,9 +34,7 @@ def mirror(tmp_path, monkeypatch, no_data):
     files = write_instance(instances.generate(12), root / "SiouxFalls", "tntp")
     digests = {f"SiouxFalls/{f.name}": hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
     monkeypatch.setattr(catalog.Entry, "checksums", digests)
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=root)
-    ) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=root)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         monkeypatch.setenv("TOLLWRIGHT_MIRROR", f"http://127.0.0.1:{server.server_port}")
         yield files
@@ -40,6 +46,25 @@ def test_a_download_is_cached(mirror):
     for file in mirror:
         file.unlink()
     assert instances.load("siouxfalls").node_count == 12
+
+
+def test_a_busy_server_is_asked_again_and_its_status_is_told(mirror, monkeypatch):
+    monkeypatch.setattr("instances.download._PAUSES", (0, 0))
+    monkeypatch.setattr(Handler, "refusals", 5)
+    with pytest.raises(InputError, match="HTTP status 503"):
+        instances.load("siouxfalls")
+    assert instances.load("siouxfalls").node_count == 12
+
+
+def test_the_cache_may_be_under_home_and_is_as_readable_as_its_folder(
+    mirror, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.setenv("TOLLWRIGHT_CACHE", "~/mine")
+    for file in instances.load("siouxfalls").sources:
+        assert file.parent == tmp_path / "mine" / "SiouxFalls"
+        assert file.stat().st_mode & 0o444 == file.parent.stat().st_mode & 0o444
 
 
 def test_a_wrong_checksum_is_refused(mirror):

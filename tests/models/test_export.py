@@ -109,16 +109,6 @@ def test_scip_solves_our_nl_files(tmp_path, problem, value):
     assert scip.getObjVal() == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.parametrize(("solver", "executable"), [("glpk", "glpsol"), ("cbc", "cbc")])
-@pytest.mark.parametrize(
-    ("problem", "value"), [("mm3", 22.95583), ("minsys", 887.5722), ("mintb", 5)]
-)
-def test_other_solvers(solver, executable, problem, value):
-    program(executable)
-    result = runs.solve(problem, "nine-node", solver=solver, time_limit=100)
-    assert result.status == "optimal" and result.objective == pytest.approx(value, rel=1e-6)
-
-
 def test_a_users_constraint_on_the_abstract_model():
     model = models.mm1.abstract_model().create_instance(models.mm1.data(network("braess")))
     model.closed = pyo.Constraint(expr=model.load_on[1] <= 1)

@@ -41,6 +41,16 @@ def test_tolls_and_claims(tmp_path):
     assert verdict(tmp_path, "link,toll\n6,8\n", "mm2", "--objective", 23.5)["verdict"] == "flagged"
 
 
+@pytest.mark.parametrize(
+    ("claim", "expected"), [("23.6", "valid"), ("23.600000", "flagged"), ("2.36e1", "valid")]
+)
+def test_a_claim_is_as_exact_as_its_digits(tmp_path, claim, expected):
+    assert (
+        verdict(tmp_path, f"# objective: {claim}\nlink,toll\n6,8\n", "mm2")["verdict"] == expected
+    )
+    assert verdict(tmp_path, "link,toll\n6,8\n", "mm2", "--objective", claim)["verdict"] == expected
+
+
 def test_booth_sites(tmp_path):
     found = verdict(tmp_path, "link\n3\n6\n9\n11\n17\n18\n", "mintb")
     assert (found["objective"], found["bound"], found["gap"]) == (6, 5, pytest.approx(0.2))

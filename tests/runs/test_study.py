@@ -1,7 +1,7 @@
 import json
 import socket
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import psutil
 import pytest
@@ -94,38 +94,58 @@ def test_a_dead_worker_costs_one_run(tmp_path):
     )
 
 
-def test_a_cluster_that_loses_a_worker(tmp_path):
+# Dask's command, in a Python that cannot import us.
+WITHOUT_US = (
+    "import runpy, sys; sys.modules['runs'] = None; runpy.run_module('{}', run_name='__main__')"
+)
+
+
+@contextmanager
+def cluster(folder, lacking=None):
+    """The address of a scheduler on loopback, and its two workers."""
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
     local += ["--dashboard-address", "127.0.0.1:0"]
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    study_file(tmp_path, SLOW)
+    folder.mkdir()
     with ExitStack() as stack:
 
-        def start(*arguments, cwd=elsewhere):
-            process = stack.enter_context(
-                python("-m", *arguments, cwd=cwd, stdout=None, stderr=None)
-            )
+        def start(role, *arguments):
+            module = f"distributed.cli.dask_{role}"
+            command = ["-c", WITHOUT_US.format(module)] if role == lacking else ["-m", module]
+            process = python(*command, *arguments, *local, cwd=folder, stdout=None, stderr=None)
+            stack.enter_context(process)
             stack.callback(process.kill)
             return process
 
-        start("distributed.cli.dask_scheduler", "--port", port, *local)
-        workers = [
-            start("distributed.cli.dask_worker", address, "--no-nanny", "--nthreads", 1, *local)
-            for _ in "ab"
-        ]
+        start("scheduler", "--port", port)
+        workers = [start("worker", address, "--no-nanny", "--nthreads", 1) for _ in "ab"]
         with distributed.Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        study = start(
-            "runs", "study", "study.toml", "--out", "out", "--scheduler", address, cwd=tmp_path
-        )
-        wait_for(lambda: records(tmp_path / "out"))
+        yield address, workers
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path):
+    arguments = ["study", study_file(tmp_path, SLOW), "--out", tmp_path / "out", "--scheduler"]
+    with (
+        cluster(tmp_path / "elsewhere") as (address, workers),
+        python("-m", "runs", *arguments, address) as study,
+    ):
+        wait_for(lambda: records(tmp_path / "out") or study.poll())
         workers[0].kill()
-        assert study.wait(timeout=200) == 0
-    assert len(records(tmp_path / "out")) == 6
+        _, err = study.communicate(timeout=200)
+    assert study.returncode == 0 and len(records(tmp_path / "out")) == 6, err
+
+
+@pytest.mark.parametrize("role", ["scheduler", "worker"])
+def test_a_cluster_without_tollwright_fails_no_run(tmp_path, role):
+    arguments = ["study", study_file(tmp_path, SLOW), "--out", tmp_path / "out", "--scheduler"]
+    with cluster(tmp_path / "elsewhere", lacking=role) as (address, _):
+        run = tollwright(*arguments, address)
+    assert run.code == 2 and f"the {role}" in run.err and "cannot import Tollwright" in run.err
+    assert not (tmp_path / "out" / "failures").exists()
 
 
 @pytest.mark.parametrize(

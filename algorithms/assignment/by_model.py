@@ -1,0 +1,50 @@
+"""Equilibria from the Pyomo models, by Ipopt or any other nonlinear solver."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from algorithms.units import Units
+from instances.arrays import Floats
+from instances.network import Instance
+from models import mm2, ue
+from models.backends import solve_model
+from models.blocks.network import link_values
+from models.budget import Budget
+from models.demand import ElasticDemand
+
+
+def equilibrium_model(
+    instance: Instance, tolls: Floats | None, demand: ElasticDemand | None
+) -> Any:
+    """The user equilibrium under these tolls, or for None the system optimum."""
+    if tolls is None:
+        return mm2.abstract_model().create_instance(mm2.data(instance))
+    abstract = ue.abstract_model(elastic=demand is not None)
+    return abstract.create_instance(ue.data(instance, tolls, demand))
+
+
+def solve_by_model(
+    instance: Instance,
+    tolls: Floats | None,
+    demand: ElasticDemand | None,
+    solver: str | None,
+    budget: Budget,
+) -> tuple[Floats, Floats] | None:
+    """The flow on each link and the trips of each pair, if any were found."""
+    units = Units.suiting(instance)
+    scaled = units.applied_to(instance)
+    if demand:
+        trips, cost = demand.base_trips / units.flow, demand.base_cost / units.time
+        demand = replace(demand, base_trips=trips, base_cost=cost)
+    model = equilibrium_model(scaled, None if tolls is None else tolls / units.time, demand)
+    if not solve_model(
+        model, solver, budget, scaled.total_trips if tolls is None else 1.0
+    ).status.solved:
+        return None
+    made = getattr(model, "trips", model.demand)
+    trips = np.array([pyo.value(made[pair]) for pair in model.pairs])
+    flow = link_values(model.load_on, instance.link_ids)
+    return units.flow * np.maximum(flow, 0.0), units.flow * np.maximum(trips, 0.0)

@@ -1,0 +1,29 @@
+"""MM1 and MM3 solved as they are stated, with every flow variable at once."""
+
+from typing import Any
+
+import numpy as np
+
+from algorithms.columns.master import LinearSolution
+from instances.network import Instance
+from models.backends import solve_model
+from models.blocks.network import arc_count, link_values
+from models.budget import Budget
+
+# Up to this many variables by link and destination, the whole model solves in a moment.
+_SMALL = 2500
+
+
+def is_small(instance: Instance) -> bool:
+    return arc_count(instance) <= _SMALL
+
+
+def solve_directly(
+    instance: Instance, model: Any, solver: str | None, budget: Budget
+) -> LinearSolution:
+    outcome = solve_model(model, solver, budget, instance.total_trips)
+    if not outcome.status.solved:
+        return LinearSolution(outcome.status, None, None, None)
+    flow = np.maximum(link_values(model.load_on, instance.link_ids), 0.0)
+    prices = np.abs([outcome.duals.get(row, 0.0) for row in model.add_up.values()])
+    return LinearSolution(outcome.status, outcome.objective, outcome.bound, flow, prices)

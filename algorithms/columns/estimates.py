@@ -1,0 +1,132 @@
+"""MM3: linear estimates of the least Φ from both sides, and the bounds that they prove."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from algorithms.assignment.solver import Equilibrium, system_optimum
+from algorithms.columns.direct import solve_directly
+from algorithms.columns.master import LinearSolution
+from algorithms.columns.piecewise import least_piecewise_cost
+from algorithms.units import Units
+from instances.arrays import Floats
+from instances.network import Instance
+from models import mm3
+from models.budget import Budget
+from models.linearisation import Breakpoints, linearise
+from models.status import relative_gap
+
+_MOST_REFINEMENTS = 30
+# Column generation needs only a rough optimum to start from, in this share of the time.
+_START_GAP, _START_SHARE = 1e-4, 0.3
+# Half the width of a new segment, as a share of its load, and its shrinking in each round.
+_WIDEST, _NARROWEST, _NARROWING = 0.1, 1e-5, 0.7
+
+
+@dataclass(frozen=True)
+class EstimateParams:
+    """`refine` is the gap between the sides at which to stop adding breakpoints."""
+
+    utilisations: Sequence[float]
+    sides: Sequence[str] = ("over", "under")
+    refine: float | None = None
+    direct: bool = False
+    solver: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    instance: Instance
+    points: Breakpoints
+    sides: dict[str, LinearSolution]
+
+    def links_past_last_breakpoint(self, flow: Floats) -> int:
+        return int(np.sum((flow > self.points.last * (1 + 1e-9)) & self.instance.costs.congestible))
+
+    @property
+    def over_is_upper_bound(self) -> bool:
+        """Past the last breakpoint a chord falls below the truth."""
+        over = self.sides.get("over")
+        if over is None or over.flow is None or over.objective is None:
+            return False
+        within = not self.links_past_last_breakpoint(over.flow)
+        return within or over.objective >= self.instance.phi(over.flow)
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.sides["under"].bound if "under" in self.sides else None
+
+    @property
+    def upper_bound(self) -> float | None:
+        flows = [side.flow for side in self.sides.values() if side.flow is not None]
+        return min(map(self.instance.phi, flows), default=None)
+
+    def meet(self, goal: float) -> bool:
+        gap = relative_gap(self.sides["over"].objective, self.lower_bound)
+        return self.over_is_upper_bound and gap is not None and gap <= goal
+
+
+def estimate(instance: Instance, params: EstimateParams, budget: Budget) -> Estimates:
+    units = Units.suiting(instance)
+    estimator = _Estimator(units.applied_to(instance), params, budget)
+    # Where no capacity is stated, utilisation is the flow in the user's own unit.
+    points = Breakpoints.shared(instance.costs, params.utilisations)
+    points = replace(points, load=points.load / units.flow)
+    found = estimator.refined(points, params.refine) if params.refine else estimator.solve(points)
+    sides = {name: side.scaled(units.time, units.flow) for name, side in found.sides.items()}
+    return Estimates(instance, replace(found.points, load=found.points.load * units.flow), sides)
+
+
+@dataclass
+class _Estimator:
+    instance: Instance
+    params: EstimateParams
+    budget: Budget
+
+    @cached_property
+    def optimum(self) -> Equilibrium:
+        gap = min((self.params.refine or 1.0) / 100, _START_GAP)
+        return system_optimum(self.instance, gap, self.budget.share(_START_SHARE))
+
+    def solve(self, points: Breakpoints) -> Estimates:
+        names = self.params.sides
+        sides = {
+            side: self._side(side, points, self.budget.share(1 / (len(names) - done)))
+            for done, side in enumerate(names)
+        }
+        return Estimates(self.instance, points, sides)
+
+    def _side(self, side: str, points: Breakpoints, budget: Budget) -> LinearSolution:
+        instance = self.instance
+        lines = linearise(instance.costs, points, side)
+        if self.params.direct:
+            concrete = mm3.abstract_model().create_instance(mm3.lines_data(instance, lines))
+            return solve_directly(instance, concrete, self.params.solver, budget)
+        return least_piecewise_cost(instance, lines, self.optimum, budget)
+
+    def refined(self, points: Breakpoints, goal: float) -> Estimates:
+        # A chord's error grows with the square of its width.
+        width, flows, last = min(goal**0.5 / 3, _WIDEST), [self.optimum.flow], None
+        for _ in range(_MOST_REFINEMENTS):
+            for flow in flows:
+                points = self._around(points, flow, width)
+            found = self.solve(points)
+            flows = [side.flow for side in found.sides.values() if side.flow is not None]
+            if len(flows) < len(found.sides) or self.budget.spent:
+                return last or found
+            if found.meet(goal):
+                break
+            last, width = found, max(width * _NARROWING, _NARROWEST)
+        return found
+
+    def _around(self, points: Breakpoints, flow: Floats, width: float) -> Breakpoints:
+        """A narrow segment centred on each load, whose chord and tangent lie near the curve."""
+        costs = self.instance.costs
+        links = np.flatnonzero(costs.congestible)
+        # An empty link gets a short first segment, so that its tangent starts near the origin.
+        least = width * min(self.instance.trips.mean(), costs.scale.min())
+        factors = [1 - 6 * width, 1 - width, 1 + width, 1 + 6 * width]
+        loads = np.outer(np.maximum(flow[links], least), factors).ravel()
+        return points.with_more(np.repeat(links, len(factors)), loads)

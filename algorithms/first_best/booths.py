@@ -1,0 +1,183 @@
+"""MINTB: first-best tolls on the fewest booths, by each of its methods."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.evolution import Stopping
+from algorithms.first_best.exact import close_gap, cover_bound, learn_disjoint_covers, whole_booths
+from algorithms.first_best.genetic import Gamintb, GamintbParams
+from algorithms.first_best.linear import TollProblem
+from algorithms.first_best.oracle import Oracle, OutOfTime
+from algorithms.first_best.program import TollProgram
+from algorithms.first_best.search import BoothSearch
+from algorithms.first_best.target import Optima
+from algorithms.first_best.verification import FirstBest, Verifier, best_of
+from instances.arrays import Flags, Floats
+from instances.network import Instance
+from models import minmax, minsys, mintb
+from models.backends import solve_model
+from models.blocks.network import arc_count, link_values
+from models.blocks.toll_set import Target
+from models.budget import Budget
+from models.status import Status
+
+# Past this many rows, a query of the whole toll set takes longer than generating them.
+_WHOLE_ORACLE = 5000
+# A heuristic's bound is a courtesy, and must not take long.
+_BOUND_SECONDS = 10.0
+# The time for a proof when generations, and not the clock, limit the search.
+_PROOF_SECONDS = 60.0
+# Shares of the time that go to finding booths; the bound gets the rest.
+_BEFORE_PROOF, _BEFORE_BOUND = 0.6, 0.85
+# Keeps tolls on empty links from being arbitrary, and those on standing booths nearly free.
+_TOKEN_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    tolls: Floats | None
+    bound: int
+    details: dict[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One optimum, with its oracle and valid tolls to start from."""
+
+    instance: Instance
+    target: Target
+    oracle: Oracle
+    start: Floats
+    budget: Budget
+
+
+def _count(tolls: Floats) -> int:
+    return int(np.count_nonzero(tolls))
+
+
+def ample_toll(optima: Optima, budget: Budget) -> float:
+    """Twice a highest toll that is surely enough."""
+    enough = float(optima.targets[0].marginal_toll.max())
+    for target in optima.targets:
+        if not target.allowed.all():
+            program = TollProblem(minmax).program(optima.instance, target)
+            program.solve(budget.unlimited())
+            enough = max(enough, program.tolls.max())
+    return 2 * enough or 1.0
+
+
+def big_m_model(instance: Instance, target: Target, max_toll: float) -> Any:
+    return mintb.abstract_model().create_instance(mintb.data(instance, target, max_toll))
+
+
+def fewest_booths(
+    optima: Optima,
+    method: Callable[[Attempt], Found],
+    max_toll: float,
+    budget: Budget,
+    many_queries: bool = False,
+) -> FirstBest:
+    """`max_toll` is in the optima's unit. For `many_queries` a small toll set is held whole."""
+    instance = optima.instance
+    whole = many_queries and arc_count(instance) <= _WHOLE_ORACLE
+
+    def solve(target: Target, budget: Budget) -> FirstBest:
+        oracle = Oracle(instance, target, max_toll, budget.unlimited(), whole)
+        try:
+            start = oracle.tolls(target.allowed)
+        except OutOfTime:
+            return FirstBest(Status.NO_SOLUTION)
+        if start is None:
+            return FirstBest(Status.INFEASIBLE)
+        attempt = Attempt(instance, target, oracle, start, budget)
+        found = method(attempt)
+        details = found.details | {"oracle_queries": oracle.queries, "lp_solves": oracle.solves}
+        # Tolls were needed to begin with, so no booth at all will not do.
+        bound = max(found.bound, int(start.any()))
+        if found.tolls is None:
+            return FirstBest(Status.NO_SOLUTION, bound=bound, details=details)
+        tolls = _least_revenue(attempt, found.tolls)
+        repairs = _repairs(attempt, tolls > 0)
+        answer = Verifier(optima, target, budget).answer(tolls, _count, bound, repairs)
+        return replace(answer, details=details)
+
+    return best_of(optima, solve, budget)
+
+
+def _repairs(attempt: Attempt, booths: Flags) -> Iterator[TollProgram]:
+    """Tolls on the same booths; failing that, with as little toll as possible on others."""
+    target = attempt.target
+    elsewhere = np.where(booths, _TOKEN_WEIGHT, 1.0)
+    for allowed, weights in [(booths, target.flow), (target.allowed, elsewhere)]:
+        weighted = replace(target, allowed=allowed, flow=weights)
+        concrete = TollProblem(minsys).concrete(attempt.instance, weighted, False)
+        for link in concrete.candidates:
+            concrete.toll[link].setub(attempt.oracle.max_toll)
+        yield TollProgram(concrete, attempt.instance, target, scale=1 / weights.max())
+
+
+def _least_revenue(attempt: Attempt, tolls: Floats) -> Floats:
+    """Of all valid tolls on the chosen booths, those that cost drivers least."""
+    oracle, flow = attempt.oracle, attempt.target.flow
+    oracle.budget = attempt.budget.unlimited()
+    oracle.prefer(flow / flow.max() + _TOKEN_WEIGHT)
+    with suppress(OutOfTime):
+        cheapest = oracle.solve(tolls > 0)
+        return tolls if cheapest is None else cheapest
+    return tolls
+
+
+def _heuristic_bound(attempt: Attempt, booths: int) -> int:
+    oracle, budget = attempt.oracle, attempt.budget
+    oracle.budget = budget.share(0.5, _BOUND_SECONDS)
+    with suppress(OutOfTime):
+        oracle.prefer(np.zeros(len(oracle.allowed)))
+        learn_disjoint_covers(oracle, np.zeros_like(oracle.allowed), np.random.default_rng(0))
+    return cover_bound(oracle, booths, budget.share(1.0, _BOUND_SECONDS))[0]
+
+
+def by_search(attempt: Attempt, stopping: Stopping, seed: int, prove: bool) -> Found:
+    budget = attempt.budget
+    progress = stopping.progress(budget.share(_BEFORE_PROOF if prove else _BEFORE_BOUND))
+    search = BoothSearch(attempt.oracle, attempt.start, progress, seed)
+    stalled = search.run()
+    if prove or stalled:
+        unlimited = np.isinf(budget.seconds)
+        bound = close_gap(search, budget.share(1.0, _PROOF_SECONDS) if unlimited else budget)
+    else:
+        bound = _heuristic_bound(attempt, int(progress.best))
+    return Found(search.best, bound, {"history": progress.table()})
+
+
+def by_evolution(attempt: Attempt, params: GamintbParams) -> Found:
+    attempt.oracle.budget = attempt.budget.share(_BEFORE_BOUND)
+    algorithm = Gamintb(attempt.oracle, params, attempt.oracle.budget)
+    tolls, progress = algorithm.run(), algorithm.progress
+    details: dict[str, object] = {
+        "string_booths": None if tolls is None else int(progress.best),
+        "quality": algorithm.quality,
+        "generations": progress.generation,
+        "evolution_seconds": attempt.budget.elapsed,
+        "history": progress.table(),
+    }
+    known = min(_count(found) for found in (attempt.start, tolls) if found is not None)
+    return Found(tolls, _heuristic_bound(attempt, known), details)
+
+
+def by_big_m(attempt: Attempt, solver: str | None) -> Found:
+    instance, target, oracle = attempt.instance, attempt.target, attempt.oracle
+    concrete = big_m_model(instance, target, oracle.max_toll)
+    outcome = solve_model(concrete, solver, attempt.budget)
+    if not outcome.status.solved:
+        return Found(None, whole_booths(outcome.bound))
+    booths = np.zeros_like(target.allowed)
+    booths[target.allowed] = link_values(concrete.booth, concrete.candidates) > 0.5
+    # The integrality tolerance can let a toll through a closed booth, so ask the LP again.
+    leaking = booths | (link_values(concrete.toll, instance.link_ids) > 0)
+    oracle.budget = attempt.budget.uninterrupted()
+    tolls = oracle.tolls(booths)
+    return Found(oracle.tolls(leaking) if tolls is None else tolls, whole_booths(outcome.bound))

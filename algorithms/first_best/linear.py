@@ -1,0 +1,69 @@
+"""MSCP, MINSYS, MINREV and MINMAX: one LP over the toll set."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+from algorithms.first_best.program import TollProgram, without_dust
+from algorithms.first_best.target import Optima
+from algorithms.first_best.verification import FirstBest, Verifier, best_of
+from instances.arrays import Floats
+from instances.network import Instance
+from models import minmax, mscp
+from models.backends import solve_model
+from models.blocks.network import link_values
+from models.blocks.toll_set import Target
+from models.budget import Budget
+from models.status import Status
+
+
+@dataclass(frozen=True)
+class TollProblem:
+    """`model` is the problem's module. If `direct`, `solver` gets the whole toll set."""
+
+    model: ModuleType
+    direct: bool = False
+    solver: str | None = None
+
+    def concrete(self, instance: Instance, target: Target, complete: bool) -> Any:
+        data = self.model.data(instance, target, complete)
+        return self.model.abstract_model(complete).create_instance(data)
+
+    def program(self, instance: Instance, target: Target) -> TollProgram:
+        return TollProgram(self.concrete(instance, target, False), instance, target)
+
+    def objective(self, target: Target, tolls: Floats) -> float:
+        return float(tolls.max() if self.model is minmax else tolls @ target.flow)
+
+
+def best_tolls(optima: Optima, problem: TollProblem, budget: Budget) -> FirstBest:
+    return best_of(optima, partial(_solve, optima, problem), budget)
+
+
+def _solve(optima: Optima, problem: TollProblem, target: Target, budget: Budget) -> FirstBest:
+    instance, program = optima.instance, None
+    if problem.model is mscp and target.allowed.all():
+        status, tolls = Status.OPTIMAL, target.marginal_toll
+    elif problem.direct:
+        concrete = problem.concrete(instance, target, True)
+        status = solve_model(concrete, problem.solver, budget).status
+        tolls = without_dust(link_values(concrete.toll, instance.link_ids))
+    else:
+        budget.report("generating the rows of the toll set")
+        program = problem.program(instance, target)
+        status, tolls = program.solve(budget), program.tolls
+    if status is Status.NO_SOLUTION and target.allowed.all():
+        status, tolls = Status.FEASIBLE, target.marginal_toll  # always valid, if seldom the best
+    if not status.solved:
+        return FirstBest(status)
+    if problem.model is mscp:
+        tolls = target.marginal_toll * target.allowed
+
+    def repairs() -> Iterator[TollProgram]:
+        yield program or problem.program(instance, target)
+
+    objective = partial(problem.objective, target)
+    bound = objective(tolls) if status is Status.OPTIMAL else None
+    return Verifier(optima, target, budget).answer(tolls, objective, bound, repairs())

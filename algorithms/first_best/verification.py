@@ -1,0 +1,134 @@
+"""Do drivers reach the optimum under these tolls, however they settle their ties?
+
+Optimal tolls leave some unused routes exactly as cheap as used ones. Where times hardly depend
+on flow, nothing then holds drivers back. Each route that they stray onto becomes a row of the
+LP that makes it dearer by a margin.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from algorithms.assignment.routes import incidence, route_pairs
+from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.assignment.ties import LEANING, leaning_equilibrium
+from algorithms.first_best.face import Face
+from algorithms.first_best.program import TollProgram
+from algorithms.first_best.target import Optima
+from instances.arrays import Floats
+from models.blocks.toll_set import Target
+from models.budget import Budget
+from models.status import Status, status_by_gap
+
+# Drivers count as reaching the optimum if their Φ is within this share of it.
+VERIFIED = 1e-6
+# In typical link times, and well above the LP's tolerance.
+_MARGIN = 1e-5
+_REPAIR_ROUNDS, _ROUTES_PER_ROUND = 25, 500
+
+
+@dataclass(frozen=True, eq=False)
+class FirstBest:
+    """Tolls in the optima's unit. `worst` is the equilibrium in which all ties go badly."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    tolls: Floats | None = None
+    worst: Equilibrium | None = None
+    verified: bool = False
+    details: dict[str, object] = field(default_factory=dict)
+
+
+class Verifier:
+    def __init__(self, optima: Optima, target: Target, budget: Budget) -> None:
+        self.optima, self.target, self.budget = optima, target, budget
+        self.assignment = Assignment(optima.instance, budget.threads)
+
+    def answer(
+        self,
+        tolls: Floats,
+        objective: Callable[[Floats], float],
+        bound: float | None,
+        repairs: Iterable[TollProgram],
+    ) -> FirstBest:
+        """These tolls, or if they fail, those of the first of the programs that passes."""
+        checked = self._checked(tolls)
+        for program in () if checked.verified else repairs:
+            if repaired := self._repaired(program, checked):
+                checked = repaired
+                break
+        assert checked.tolls is not None
+        value = objective(checked.tolls)
+        status = status_by_gap(value, bound) if checked.verified else Status.FEASIBLE
+        return replace(checked, status=status, objective=value, bound=bound)
+
+    def _checked(self, tolls: Floats, start: Equilibrium | None = None) -> FirstBest:
+        optima, target = self.optima, self.target
+        # A subsidy on an empty link earns nothing, and can only tempt drivers.
+        tolls = np.maximum(tolls, np.where(target.flow > 0, target.floor, 0.0))
+        budget = self.budget.uninterrupted()
+        worst = leaning_equilibrium(self.assignment, tolls * optima.unit, LEANING, budget, start)
+        reached = optima.instance.phi(worst.flow) <= optima.phi * (1 + VERIFIED)
+        verified = reached and not self._hides_a_tie(tolls)
+        return FirstBest(Status.FEASIBLE, tolls=tolls, worst=worst, verified=verified)
+
+    def _hides_a_tie(self, tolls: Floats) -> bool:
+        """Leaning cannot make a link cheaper that a subsidy has made free, so an LP looks there."""
+        optima, target = self.optima, self.target
+        cost = np.maximum(target.time + tolls, 0.0)
+        if not np.any(cost < LEANING * target.time):
+            return False
+        added = Face(optima.instance, target.flow, cost, optima.room).most_added(target.time)
+        return added > VERIFIED * float(target.time @ target.flow)
+
+    def _repaired(self, program: TollProgram, checked: FirstBest) -> FirstBest | None:
+        for _ in range(_REPAIR_ROUNDS):
+            assert checked.tolls is not None and checked.worst is not None
+            if self._hides_a_tie(checked.tolls):
+                program.raise_floors(self.target.floor * (1 - 2 * LEANING))
+            program.add_rows(*self._against_strays(program, checked.worst))
+            if not program.solve(self.budget.unlimited()).solved:
+                return None
+            checked = self._checked(program.tolls, checked.worst)
+            if checked.verified:
+                return checked
+        return None
+
+    def _against_strays(self, program: TollProgram, worst: Equilibrium) -> tuple[csr_array, Floats]:
+        """Rows that make the routes which lose most time dearer than their pairs' own."""
+        target, pair = self.target, route_pairs(worst.routes)
+        marginal, routes = (
+            target.time + target.marginal_toll,
+            incidence(worst.routes, len(target.time)),
+        )
+        waste = routes @ marginal - self.assignment.paths.update(marginal)[pair]
+        loss = worst.routes.flow * waste * (waste > 2 * LEANING)
+        strays = np.argsort(-loss, kind="stable")[:_ROUTES_PER_ROUND]
+        # Ties that a congestible link holds in check lose next to nothing, and may stay.
+        strays = strays[loss[strays] > 1e-3 * loss.max()]
+        rows = csr_array(program.separator.used_routes(pair[strays]) - routes[strays])
+        rows.eliminate_zeros()
+        margin = _MARGIN + 10 * LEANING * (abs(rows) @ target.time)
+        # No more than marginal-cost tolls achieve, so that those always fit.
+        return rows, np.maximum(-(rows @ target.time) - margin, rows @ target.marginal_toll)
+
+
+def best_of(
+    optima: Optima, solve: Callable[[Target, Budget], FirstBest], budget: Budget
+) -> FirstBest:
+    """The best answer for any of the optima, with a bound that holds for them all."""
+    left = range(len(optima.targets), 0, -1)
+    answers = [solve(target, budget.share(1 / k)) for target, k in zip(optima.targets, left)]
+    possible = [answer for answer in answers if answer.status is not Status.INFEASIBLE]
+    if not possible:
+        return answers[0]
+    bounds = [answer.bound for answer in possible if answer.bound is not None]
+    bound = min(bounds) if len(bounds) == len(possible) else None
+    best = min(possible, key=lambda a: (a.objective is None, not a.verified, a.objective or 0.0))
+    if best.objective is None:
+        return replace(best, bound=bound)
+    status = status_by_gap(best.objective, bound) if best.verified else Status.FEASIBLE
+    return replace(best, status=status, bound=bound)

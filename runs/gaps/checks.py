@@ -1,0 +1,51 @@
+"""What the scorers share. An InputError says why a submission is invalid."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from algorithms.first_best.program import without_dust
+from instances.arrays import Flags, Floats
+from instances.errors import InputError
+from runs.gaps.submission import Submission
+from runs.job import Job
+
+# Limits on tolls allow for values rounded to six digits.
+_ROUNDED = 1 + 1e-5
+
+
+@dataclass
+class Score:
+    """`bound` is given where scoring finds it anyway. A `doubt` flags the result."""
+
+    objective: float
+    bound: float | None = None
+    remarks: list[str] = field(default_factory=list)
+    complete: bool = True
+    doubt: str | None = None
+
+
+def refuse(job: Job, links: Flags, fault: str) -> None:
+    if links.any():
+        raise InputError(f"link {job.instance.link_label(links.argmax())} {fault}")
+
+
+def check_booths(job: Job, booths: Flags, allowed: Flags) -> None:
+    refuse(job, booths & ~allowed, "is tolled but is not among the links that may be")
+    if booths.sum() > job.options.get("booths", np.inf):
+        raise InputError(
+            f"it has {booths.sum()} booths, more than --booths {job.options['booths']}"
+        )
+
+
+def checked_tolls(
+    job: Job, found: Submission, allowed: Flags, floor: Floats | float = 0.0, unit: float = 1.0
+) -> Floats:
+    """`unit` is a typical cost, beside which a solver's rounding is no toll."""
+    if found.toll is None:
+        raise InputError(f"{job.problem} needs a toll or tariff column")
+    tolls = found.toll * (without_dust(found.toll / unit) != 0)
+    refuse(job, tolls < floor * _ROUNDED, "has a negative toll, or too large a subsidy")
+    refuse(job, tolls > job.options.get("max_toll", np.inf) * _ROUNDED, "is above --max-toll")
+    check_booths(job, tolls != 0, allowed)
+    return np.maximum(tolls, floor)

@@ -1,0 +1,85 @@
+"""Scores of first-best tolls and booth sites."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.assignment.solver import Assignment
+from algorithms.assignment.ties import LEANING, leaning_equilibrium
+from algorithms.first_best.oracle import Oracle
+from algorithms.first_best.target import Optima
+from instances.arrays import Flags
+from instances.errors import InputError
+from runs.gaps.checks import Score, check_booths, checked_tolls, refuse
+from runs.gaps.submission import Submission
+from runs.job import Job
+from runs.problems import first_best
+
+
+def score(job: Job, found: Submission, tolerance: float) -> Score:
+    """Tolls are judged by where drivers go under them, which no choice of optimum can sway."""
+    optima = first_best.optima_of(job)
+    if found.sites is not None:
+        return _sites(job, optima, found.sites)
+    instance, target, money = job.instance, optima.targets[0], optima.unit * job.value_of_time
+    tolls = checked_tolls(job, found, target.allowed, target.floor * money, money)
+    assignment, budget = Assignment(instance, job.budget.threads), job.budget.unlimited()
+    # Rounded tolls may tip a tie the wrong way, by as much as the tolerance.
+    best, worst = (
+        leaning_equilibrium(assignment, tolls / job.value_of_time, leaning, budget).flow
+        for leaning in (-max(tolerance, LEANING), LEANING)
+    )
+    enough = optima.phi * (1 + max(tolerance, LEANING))
+    if instance.phi(best) > enough:
+        raise InputError(
+            "these tolls do not make the system optimum an equilibrium: drivers reach "
+            f"Φ = {instance.phi(best):.6g}, not {optima.phi:.6g}; toll-levels scores any tolls"
+        )
+    if job.problem == "mscp":
+        error = np.abs(tolls - money * target.marginal_toll * target.allowed)
+        refuse(job, error > 100 * tolerance * tolls.max(), "does not charge its marginal cost")
+    if job.problem == "mintb":
+        # The bound must hold for tolls as high as theirs.
+        if tolls.max() > money * first_best.max_toll(job, optima) * (1 + tolerance):
+            job.options["max_toll"] = float(tolls.max())
+        result = Score(int(np.count_nonzero(tolls)))
+    else:
+        nearest = min(optima.targets, key=lambda other: np.abs(other.flow - best).sum())
+        flow = nearest.flow if optima.exhaustive else best
+        result = Score(float(tolls.max() if job.problem == "minmax" else tolls @ flow))
+    if instance.phi(worst) > enough:
+        result.doubt = (
+            f"its tolls leave ties: drivers may reach the optimal Φ = {optima.phi:.6g}, "
+            f"but as well Φ = {instance.phi(worst):.6g}"
+        )
+    return _with_scope(result, optima)
+
+
+def _with_scope(result: Score, optima: Optima) -> Score:
+    if not optima.exhaustive:
+        result.remarks.append("the bound is for the system optimum found; there may be others")
+    return result
+
+
+def _sites(job: Job, optima: Optima, sites: Flags) -> Score:
+    check_booths(job, sites, optima.targets[0].allowed)
+    instance, budget, money = job.instance, job.budget.unlimited(), optima.unit * job.value_of_time
+    limit, values = "", []
+    if job.problem == "mintb":
+        highest = first_best.max_toll(job, optima)
+        limit = f" of at most {money * highest:.6g}"
+        oracles = (Oracle(instance, target, highest, budget, False) for target in optima.targets)
+        if any(oracle.tolls(sites) is not None for oracle in oracles):
+            return _with_scope(Score(int(sites.sum())), optima)
+    else:
+        for target in optima.targets:
+            own = replace(target, allowed=sites, floor=target.floor * sites)
+            program = first_best.toll_problem(job).program(instance, own)
+            if program.solve(budget).solved:
+                values.append(money * program.lp.objective)
+    if not values:
+        which = "" if optima.exhaustive else " found"
+        raise InputError(f"no tolls{limit} on these sites bring about the system optimum{which}")
+    return _with_scope(
+        Score(min(values), remarks=["scored by the best tolls on its sites"]), optima
+    )
