@@ -1,40 +1,50 @@
 """Joining links, nodes and trips into a checked instance."""
 
 import unicodedata
-from dataclasses import replace
 
 import numpy as np
 
-from instances.arrays import Flags, Id, Ints
+from instances.arrays import Flags, Floats, Id, Ints
 from instances.errors import Findings
-from instances.formats.parts import Demand, Links, Nodes
+from instances.formats.parts import Demand, Links, Nodes, Reading
 from instances.limits import check_limit
 from instances.network import Instance
+from instances.zones import join_zones, members_of
+
+# Finding a zone's first line takes a pass over the trips, so only these many get one.
+_LOCATED_FAULTS = 20
 
 
 def assemble(
-    name: str,
-    links: Links,
-    nodes: Nodes,
-    demand: Demand,
-    findings: Findings,
-    through_zones: bool = False,
-    drop_unreachable: bool = False,
+    name: str, links: Links, nodes: Nodes, demand: Demand, findings: Findings, reading: Reading
 ) -> Instance:
+    check_limit(demand.source, None, len(demand.zones), "zones")
+    members = members_of(demand, nodes, findings)
+    links, starts, ends = join_zones(links, nodes, demand.zones, members, findings)
     by_key = {str(node): node for node in nodes.ids + links.head + links.tail}
     node_ids = sorted(by_key.values(), key=lambda node: (isinstance(node, str), node))
     check_limit(links.source, None, len(node_ids), "nodes")
-    check_limit(demand.source, None, len(demand.zones), "zones")
     _warn_of_lookalikes(node_ids, findings)
     position = {str(node): index for index, node in enumerate(node_ids)}
-    tail, head = (np.array([position[str(n)] for n in ends]) for ends in (links.tail, links.head))
+    tail, head = (np.array([position[str(n)] for n in side]) for side in (links.tail, links.head))
     centroid = np.array([key in nodes.centroids for key in position])
 
-    zone_node = _zone_nodes(demand, nodes, position, findings)
-    origin, destination = zone_node[demand.origin], zone_node[demand.destination]
-    rows = np.flatnonzero((demand.trips > 0) & (origin >= 0) & (destination >= 0))
-    reached = reachable(tail, head, ~centroid | through_zones, origin[rows], destination[rows])
-    _report_unreachable(demand, rows[~reached], drop_unreachable, bool(centroid.any()), findings)
+    start, end = (
+        np.array([position.get(str(n), -1) for n in side], int) for side in (starts, ends)
+    )
+    known = _known_zones(
+        demand, start >= 0, [str(n) in links.closed_ends for n in starts], findings
+    )
+    origin = start[demand.origin]
+    destination = np.where(demand.origin == demand.destination, origin, end[demand.destination])
+    rows = np.flatnonzero((demand.trips > 0) & known[demand.origin] & known[demand.destination])
+    reached = np.minimum(origin, destination)[rows] >= 0
+    passable, tried = ~centroid | reading.through_zones, rows[reached]
+    reached[reached] = reachable(tail, head, passable, origin[tried], destination[tried])
+    hints = ["--drop-unreachable goes on without them"]
+    hints += ["--through-zones lets routes pass centroids"] * (not passable.all())
+    hints += ["closed links were left out, which may have cut them off"] * bool(links.closed_ends)
+    _report_unreachable(demand, rows[~reached], reading.drop_unreachable, hints, findings)
     findings.raise_faults()
 
     rows = rows[reached]
@@ -46,8 +56,8 @@ def assemble(
     if not np.any(origin[rows] != destination[rows]):
         raise findings.fatal(demand.source, None, "has no trips between different zones")
     zone = centroid | np.array([key in nodes.zones for key in position])
-    zone[zone_node[zone_node >= 0]] = True
-    instance = Instance(
+    zone[start[start >= 0]] = True
+    return Instance(
         name=name,
         node_ids=tuple(node_ids),
         link_ids=tuple(links.ids),
@@ -61,11 +71,25 @@ def assemble(
         trips=np.asarray(np.bincount(pair_of_row, demand.trips[rows]), float),
         zone=zone,
         centroid=centroid,
-        through_zones=through_zones,
+        coordinates=_coordinates(links, nodes, list(position)),
+        through_zones=reading.through_zones,
+        notes=findings.all_notes(),
+        shapes=tuple(links.shapes) if links.shapes else None,
+        time_unit=links.units.time,
+        length_unit=links.units.length,
+        account=findings.account,
     )
-    places = np.array([nodes.coordinates.get(key, (np.nan, np.nan)) for key in position])
-    placed = not np.isnan(places).all()
-    return replace(instance, coordinates=places if placed else None, notes=tuple(findings.notes))
+
+
+def _coordinates(links: Links, nodes: Nodes, keys: list[str]) -> Floats | None:
+    """From the node file, or else from the ends of the links' shapes."""
+    known = {key: place for key, place in nodes.coordinates.items() if not np.isnan(place).any()}
+    if links.shapes and not known:
+        for tail, head, shape in zip(links.tail, links.head, links.shapes):
+            if shape is not None:
+                known |= {str(tail): tuple(shape[0]), str(head): tuple(shape[-1])}
+    places = np.array([known.get(key, (np.nan, np.nan)) for key in keys])
+    return None if np.isnan(places).all() else places
 
 
 def _warn_of_lookalikes(node_ids: list[Id], findings: Findings) -> None:
@@ -74,44 +98,17 @@ def _warn_of_lookalikes(node_ids: list[Id], findings: Findings) -> None:
     for node in (node for node in node_ids if isinstance(node, str)):
         plain = unicodedata.normalize("NFKC", node).casefold().rstrip(".")
         if (twin := first.setdefault(plain, node)) != node:
-            findings.note(f"warning: {twin!r} and {node!r} look alike but are taken as two nodes")
+            findings.warn(f"{twin!r} and {node!r} look alike but are taken as two nodes")
             return
 
 
-def _zone_nodes(demand: Demand, nodes: Nodes, position: dict[str, int], findings: Findings) -> Ints:
-    """The node of each zone of the trip table, or -1."""
-    has_trips = np.zeros(len(demand.zones), bool)
-    has_trips[demand.origin[demand.trips > 0]] = True
-    has_trips[demand.destination[demand.trips > 0]] = True
-    found = np.full(len(demand.zones), -1)
-    faults = 0
-    for index, (zone, members) in enumerate(zip(demand.zones, _members(demand, nodes, findings))):
-        if len(members) == 1 and str(members[0]) in position:
-            found[index] = position[str(members[0])]
-        elif has_trips[index]:
-            cause = (
-                f"unknown zone {zone}: the network has no such zone or node"
-                if len(members) == 1
-                else f"zone {zone} has {len(members)} nodes; give exactly one node_type centroid"
-            )
-            faults += 1
-            line = demand.first_line(index) if faults <= 20 else None
-            findings.fault(demand.source, line, cause, "unknown zones")
-    return found
-
-
-def _members(demand: Demand, nodes: Nodes, findings: Findings) -> list[list[Id]]:
-    members = [nodes.zone_nodes.get(str(zone), [zone]) for zone in demand.zones]
-    own_node = [[zone] for zone in demand.zones]
-    agreeing = sum(inside == own for inside, own in zip(members, own_node))
-    # zone_id often comes from a spatial join, which puts a few centroids in the zone next door.
-    if any(len(inside) > 1 for inside in members) and agreeing >= 0.9 * len(members):
-        findings.note(
-            f"zone_id names no single node for some zones, but {agreeing} of {len(members)} zones "
-            "have a node of their own number, so all trips load at the node of that number"
-        )
-        return own_node
-    return members
+def _known_zones(demand: Demand, linked: Flags, cut_off: list[bool], findings: Findings) -> Flags:
+    known = linked | np.array(cut_off, bool)
+    for count, index in enumerate(np.flatnonzero(~known & demand.has_trips).tolist()):
+        cause = f"unknown zone {demand.zones[index]}: the network has no such zone or node"
+        line = demand.first_line(index) if count < _LOCATED_FAULTS else None
+        findings.fault(demand.source, line, cause, "unknown zones")
+    return known
 
 
 def reachable(tail: Ints, head: Ints, passable: Flags, origin: Ints, destination: Ints) -> Flags:
@@ -138,19 +135,17 @@ def reachable(tail: Ints, head: Ints, passable: Flags, origin: Ints, destination
 
 
 def _report_unreachable(
-    demand: Demand, rows: Ints, drop: bool, has_centroids: bool, findings: Findings
+    demand: Demand, rows: Ints, drop: bool, hints: list[str], findings: Findings
 ) -> None:
     if not len(rows):
         return
     lost = f"{demand.trips[rows].sum():,.10g} trips of {len(rows):,} OD pairs"
     if drop:
-        findings.note(f"warning: dropped {lost} that have no route")
+        findings.warn("; ".join([f"dropped {lost} that have no route", *hints[1:]]))
         return
-    for row in rows[:10]:
+    for row in rows[: _LOCATED_FAULTS // 2]:
         origin = demand.zones[demand.origin[row]]
         destination = demand.zones[demand.destination[row]]
         cause = f"no route from zone {origin} to zone {destination}"
         findings.fault(demand.source, int(demand.lines[row]), cause)
-    hint = ", and --through-zones lets routes pass centroids" if has_centroids else ""
-    cause = f"{lost} have no route; --drop-unreachable goes on without them{hint}"
-    findings.fault(demand.source, None, cause)
+    findings.fault(demand.source, None, "; ".join([f"{lost} have no route", *hints]))

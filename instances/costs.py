@@ -49,6 +49,17 @@ class LinkCosts:
         coefficient = np.pad(terms, ((0, 0), (0, 1)))[:, degrees] * scale**power
         return cls(terms[:, 0], capacity, coefficient, power, np.zeros(len(terms)))
 
+    def with_constant_links(self, times: Floats) -> "LinkCosts":
+        """With further links that take these times at any flow."""
+        more, rows = (0, len(times)), ((0, len(times)), (0, 0))
+        return LinkCosts(
+            np.append(self.free_flow, times),
+            np.pad(self.capacity, more),
+            np.pad(self.coefficient, rows),
+            np.pad(self.power, rows, constant_values=1.0),
+            np.pad(self.surcharge, more),
+        )
+
     @cached_property
     def scale(self) -> Floats:
         """The flow at utilisation 1."""

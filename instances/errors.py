@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 _SHOWN_PER_KIND = 10
+UNUSED = "not used: "
 
 
 class InputError(ValueError):
@@ -28,12 +29,28 @@ class Findings:
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.files: list[Path] = []
+        self.headers: list[str] = []
+        # How the data was read, for `check`.
+        self.account: dict[str, str] = {}
+        self._unused: dict[str, dict[str, None]] = {}
         self._faults: list[str] = []
         self._counts: Counter[str] = Counter()
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note on something that may change the answer."""
+        self.note(f"warning: {text}")
+
+    def leave_unused(self, place: str, name: str) -> None:
+        self._unused.setdefault(place, {})[name] = None
+
+    def all_notes(self) -> tuple[str, ...]:
+        """The notes, and last the one that names all else that was not used."""
+        listed = "; ".join(f"{', '.join(names)} ({place})" for place, names in self._unused.items())
+        return (*self.notes, f"{UNUSED}{listed}") if listed else tuple(self.notes)
 
     def fault(self, source: object, line: int | None, cause: str, kind: str = "") -> None:
         """Record a fault. Only the first few of one `kind` are spelled out."""

@@ -2,13 +2,18 @@
 
 import os
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from instances import catalog
+from instances.arrays import Id
 from instances.download import download
-from instances.errors import InputError, suggestion
-from instances.formats.folder import find_files, read_files
+from instances.errors import UNUSED, InputError, suggestion
+from instances.formats.archives import on_disk
+from instances.formats.columns import DEMAND, LINKS, NODES
+from instances.formats.finding import find_files
+from instances.formats.folder import read_files
 from instances.formats.parts import Reading
 from instances.network import Instance
 
@@ -22,32 +27,75 @@ def load(
     nodes: Location | None = None,
     through_zones: bool = False,
     demand_scale: float = 1.0,
-    toll_weight: float = 0.0,
-    distance_weight: float = 0.0,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
     drop_unreachable: bool = False,
     length_unit: str | None = None,
     speed_unit: str | None = None,
     mode: str = "auto",
     matrix: str | None = None,
+    capacity: str | None = None,
+    centroids: str | Iterable[Id] | None = None,
+    column: Mapping[str, str] | Iterable[str] = (),
+    crs: str | None = None,
+    _read_elsewhere: Iterable[Path] = (),
 ) -> Instance:
     """Read a catalog name, a folder or a network file. Assumptions made are in `.notes`."""
+    if capacity not in (None, "per-lane", "total"):
+        raise InputError(f"--capacity takes per-lane or total, not {capacity!r}")
     source, name = _locate(name_or_path)
     if isinstance(source, Instance):
-        if demand or nodes:
-            raise InputError(f"{source.name} is generated and takes no --demand or --nodes")
-        instance = source
+        if demand or nodes or capacity or centroids or column:
+            raise InputError(f"{source.name} is generated and takes no options for reading files")
+        instance = source.variant(
+            toll_weight=toll_weight or 0, distance_weight=distance_weight or 0
+        )
     else:
         files = find_files(source, Path(demand) if demand else None, Path(nodes) if nodes else None)
-        reading = Reading(length_unit, speed_unit, mode, matrix)
-        instance = read_files(
-            replace(files, name=name or files.name), reading, through_zones, drop_unreachable
+        reading = Reading(
+            length_unit=length_unit,
+            speed_unit=speed_unit,
+            mode=mode,
+            matrix=matrix,
+            capacity=capacity,
+            centroids=centroids,
+            columns=_chosen_columns(column),
+            crs=crs,
+            toll_weight=toll_weight,
+            distance_weight=distance_weight,
+            through_zones=through_zones,
+            drop_unreachable=drop_unreachable,
         )
-    return instance.variant(
-        through_zones=through_zones,
-        demand_scale=demand_scale,
-        toll_weight=toll_weight,
-        distance_weight=distance_weight,
+        known = {path.resolve() for path in _read_elsewhere}
+        beside = [path for path in files.beside if path.resolve() not in known]
+        instance = read_files(replace(files, name=name or files.name, beside=beside), reading)
+        if name and name != "stockholm" and not (demand or nodes):
+            instance = _without_unused_note(instance)
+    return instance.variant(through_zones=through_zones, demand_scale=demand_scale)
+
+
+def _without_unused_note(instance: Instance) -> Instance:
+    """What the catalog's own files hold beyond their networks is of interest to `check` alone."""
+    notes = tuple(note for note in instance.notes if not note.startswith(UNUSED))
+    unused = (
+        {"not used": instance.notes[-1].removeprefix(UNUSED)} if notes != instance.notes else {}
     )
+    return replace(instance, notes=notes, account={**instance.account, **unused})
+
+
+def _chosen_columns(given: Mapping[str, str] | Iterable[str]) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        given = [f"{role}={name}" for role, name in given.items()]
+    chosen, tables = {}, (LINKS, DEMAND, NODES)
+    for item in [given] if isinstance(given, str) else given:
+        role, sign, name = (part.strip() for part in str(item).partition("="))
+        if not (sign and any(table.role(role) for table in tables)):
+            hint = suggestion(role, [name for table in tables for name in table.names])
+            raise InputError(
+                f"--column takes ROLE=NAME, such as capacity=cap_am, not {item!r}.{hint}"
+            )
+        chosen[role] = name
+    return chosen
 
 
 def _locate(name_or_path: Location) -> tuple[Path | Instance, str | None]:
@@ -68,7 +116,7 @@ def _locate(name_or_path: Location) -> tuple[Path | Instance, str | None]:
         if entry.checksums:
             return download(entry), entry.name
         return _stockholm_stand_in(), None
-    if text and os.path.exists(path):
+    if text and (os.path.exists(path) or on_disk(path) != path):
         return path, None
     if generated := _generated(text.lower().replace("_", "-")):
         return generated, None

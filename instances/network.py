@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,7 +45,14 @@ class Instance:
     through_zones: bool = False
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    # The files that it came from, and how they were read.
     sources: tuple[Path, ...] = ()
+    account: Mapping[str, str] = field(default_factory=dict)
+    # By link, its points from tail to head, where known.
+    shapes: tuple[Floats | None, ...] | None = None
+    crs: str | None = None
+    time_unit: str | None = None
+    length_unit: str | None = None
 
     def __post_init__(self) -> None:
         freeze(self, np.int32, "tail", "head", "origin", "destination")
@@ -109,6 +117,12 @@ class Instance:
     def passable(self) -> Flags:
         return ~self.centroid | self.through_zones
 
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the coordinates can be longitudes and latitudes."""
+        places = self.coordinates
+        return places is not None and bool(np.all(np.nanmax(np.abs(places), axis=0) <= (180, 90)))
+
     @cached_property
     def sha256(self) -> str:
         """A digest of links, costs, trips and centroids, whatever format they came in."""
@@ -151,6 +165,9 @@ class Instance:
         if not (0 <= toll_weight < np.inf and 0 <= distance_weight < np.inf):
             raise InputError("--toll-weight and --distance-weight must be at least 0")
         surcharge = toll_weight * self.existing_toll + distance_weight * self.length
+        if (negative := surcharge < 0).any():
+            label = self.link_label(negative.argmax())
+            raise InputError(f"link {label} has a negative toll, which --toll-weight cannot count")
         return replace(
             self,
             through_zones=self.through_zones or through_zones,

@@ -40,6 +40,10 @@ INSTANCE = {
     "speed_unit": Option(str, "mph, kph or m/s.", metavar="UNIT"),
     "mode": Option(str, "Keep the GMNS links open to this use. Default auto.", metavar="USE"),
     "matrix": Option(str, "Which matrix of an OMX file.", metavar="NAME"),
+    "capacity": Option(str, "What the capacity column counts.", choices=("per-lane", "total")),
+    "centroids": Option(list, "The nodes that routes may not pass.", metavar="zones|none|LIST"),
+    "column": Option(list, "Which column has a role. May be repeated.", metavar="ROLE=NAME"),
+    "crs": Option(str, "Of the coordinates, such as EPSG:3006.", metavar="CRS"),
 }
 GENERAL = {
     "solver": Option(str, "Any solver that Pyomo has, such as glpk or gurobi.", metavar="NAME"),

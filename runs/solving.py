@@ -6,6 +6,7 @@ import platform
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,12 @@ def core_count() -> int:
 def open_instance(source: Source, options: Options) -> Instance:
     reading = {name: value for name, value in options.items() if name in INSTANCE}
     if not isinstance(source, Instance):
-        return load(source, **reading)
+        named = (options.get(name) for name in ("tolls", "candidates", "links"))
+        return load(
+            source,
+            **reading,
+            _read_elsewhere=[Path(n) for n in named if isinstance(n, str) and os.path.isfile(n)],
+        )
     for name in reading.keys() - _VARIANTS:
         raise InputError(f"{flag(name)} is for reading files; give it to instances.load")
     return source.variant(**reading) if reading else source
@@ -131,4 +137,6 @@ def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
     if instance.coordinates is not None:
         x, y = instance.coordinates.T
         record["nodes"] = {"id": instance.node_ids, "x": x, "y": y}
+    if instance.shapes or instance.crs:
+        record["geometry"] = {"crs": instance.crs, "shapes": instance.shapes}
     return record

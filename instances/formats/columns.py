@@ -1,12 +1,33 @@
 """What a column is for, told from the names that people give it."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import NamedTuple
 
-Vocabulary = dict[str, str]
+MAX_DEGREE = 20
+# A role with this ending holds the values for a two-way link's other direction.
+BACK = ":back"
+# Words that may follow a name to give its unit, as in fftt.min. or capacity_per_lane.
+_QUALIFIERS = re.compile(
+    r"s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|m|met(er|re)s?|km|mi|miles?|ft|feet|"
+    r"mph|kph|kmh|kmph|mps|veh|vehicles|vph|vphpl|pcu|pce|per|in|lane|ln|total"
+)
 
 
-def _vocabulary(**synonyms: str) -> Vocabulary:
-    return {name: role for role, names in synonyms.items() for name in names.split()}
+class Rank(IntEnum):
+    """Of two columns for one role, the lower rank is used."""
+
+    CHOSEN = 0
+    STANDARD = 1
+    USUAL = 2
+    GUESSED = 3
+
+
+class Match(NamedTuple):
+    role: str
+    rank: Rank
 
 
 def normalise(header: str) -> str:
@@ -14,61 +35,121 @@ def normalise(header: str) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", header.lower())
 
 
-def roles_of(header: list[str], vocabulary: Vocabulary) -> list[str | None]:
-    names = [normalise(cell) for cell in header]
-    roles = [vocabulary.get(name) for name in names]
-    # A and B are a link's ends in many packages, but B alone is the BPR factor.
-    if "tail" in vocabulary and "tail" not in roles and "a" in names and "b" in names:
-        roles[names.index("a")], roles[names.index("b")] = "tail", "head"
-    return roles
+def words_of(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", header.lower())
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """`chosen` maps a role to the header that the user named for it, or to "" for none."""
+
+    names: Mapping[str, Match]
+    chosen: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, **synonyms: str) -> "Vocabulary":
+        """A name is a standard's own after `!`, and only a guess after `?`."""
+        ranks = {"!": Rank.STANDARD, "?": Rank.GUESSED}
+        return cls(
+            {
+                name.lstrip("!?"): Match(role, ranks.get(name[0], Rank.USUAL))
+                for role, names in synonyms.items()
+                for name in names.split()
+            }
+        )
+
+    def plus(self, other: "Vocabulary") -> "Vocabulary":
+        return replace(self, names={**self.names, **other.names})
+
+    def role(self, name: str) -> str | None:
+        """The role of a name that the user gives for one."""
+        own = {normalise(match.role): match.role for match in self.names.values()}
+        match = self.names.get(normalise(name))
+        return own.get(normalise(name)) or (match.role if match else None)
+
+    def choosing(self, columns: Mapping[str, str]) -> "Vocabulary":
+        roles = {self.role(role): name for role, name in columns.items()}
+        return replace(self, chosen={role: name for role, name in roles.items() if role})
+
+    def match(self, header: str) -> Match | None:
+        if found := self.names.get(normalise(header)):
+            return found
+        words = words_of(header)
+        for end in (0, -1) if len(words) > 1 else ():
+            if words[end] in ("ab", "ba"):
+                found = self.match(" ".join(words[1:] if end == 0 else words[:-1]))
+                return found and Match(found.role + BACK * (words[end] == "ba"), Rank.GUESSED)
+        while len(words) > 1 and _QUALIFIERS.fullmatch(words.pop()):
+            if found := self.names.get("".join(words)):
+                return Match(found.role, Rank.GUESSED)
+        return None
+
+    def matches(self, header: list[str]) -> list[Match | None]:
+        found, names = [self.match(cell) for cell in header], [normalise(cell) for cell in header]
+        # A and B are a link's ends in many packages, but B alone is the BPR factor.
+        has_tail = any(match and match.role == "tail" for match in found)
+        if "tail" in self.names and not has_tail and "a" in names and "b" in names:
+            found[names.index("a")] = Match("tail", Rank.USUAL)
+            found[names.index("b")] = Match("head", Rank.USUAL)
+        for role, name in self.chosen.items():
+            places = [k for k, cell in enumerate(header) if words_of(cell) == words_of(name)]
+            if places or not name:
+                found = [None if match and match.role == role else match for match in found]
+            if places and name:
+                found[places[0]] = Match(role, Rank.CHOSEN)
+        return found
+
+    def roles(self, header: list[str]) -> set[str]:
+        return {match.role for match in self.matches(header) if match}
 
 
 _ENDS = {
-    "id": "id link linkid linkno linknumber edgeid arcid edge arc",
-    "tail": "tail tailnode from fromnode fromnodeid fromid initnode init anode nodea source "
-    "start startnode u",
-    "head": "head headnode to tonode tonodeid toid termnode term bnode nodeb target end endnode v",
+    "id": "id link !linkid linkno linknumber edgeid arcid edge arc",
+    "tail": "tail tailnode from fromnode !fromnodeid fromid initnode init anode nodea source "
+    "start startnode u ?origin ?orig ?inode ?i ?fromnodeno ?fnode",
+    "head": "head headnode to tonode !tonodeid toid termnode term bnode nodeb target end endnode "
+    "v ?dest ?destination ?jnode ?j ?tonodeno ?tnode",
 }
-MAX_DEGREE = 20
-
-LINKS = _vocabulary(
+LINKS = Vocabulary.of(
     **_ENDS,
-    capacity="capacity cap capacityvph",
+    capacity="capacity cap capacityvph ?lanecapacity ?capacityperlane",
     total_capacity="vdfcap vdfcap1 linkcapacity",
     length="length len distance dist",
-    time="freeflowtime fftt fft fftime t0 time traveltime freeflowtraveltime freetime "
-    "vdffftt vdffftt1",
-    b="b alpha bpralpha bprb vdfalpha vdfalpha1",
-    power="power beta bprbeta bprpower exponent vdfbeta vdfbeta1",
-    speed="speed freespeed speedlimit freeflowspeed",
-    toll="toll",
-    lanes="lanes numberoflanes numlanes",
+    time="!freeflowtime fftt fft fftime t0 time traveltime freeflowtraveltime freetime "
+    "!vdffftt !vdffftt1 ?ftime ?freeflow ?ffttime ?freeflowt ?freeflowti",
+    b="b alpha bpralpha bprb !vdfalpha !vdfalpha1",
+    power="power beta bprbeta bprpower exponent !vdfbeta !vdfbeta1",
+    speed="speed !freespeed speedlimit !freeflowspeed ?ffs ?ffspeed",
+    toll="toll ?vdftoll",
+    lanes="lanes numberoflanes numlanes ?nlanes",
     directed="directed oneway",
     direction="dirflag",
-    uses="alloweduses modes",
+    uses="alloweduses modes ?alloweduse",
     closed="closed",
+    geometry="geometry ?wkt ?geom",
+    geometry_id="geometryid",
     **{f"a{k}": f"a{k}" for k in range(MAX_DEGREE + 1)},
 )
-DEMAND = _vocabulary(
-    origin="origin o orig from ozoneid ozone origtaz otaz originzone originid fromzone source",
-    destination="destination d dest to dzoneid dzone desttaz dtaz destinationzone "
-    "destinationid tozone target",
+DEMAND = Vocabulary.of(
+    origin="origin o orig from !ozoneid ozone origtaz otaz originzone originid fromzone source "
+    "?initnode ?fromnode ?fromnodeid ?fromzoneid ?originzoneid ?onodeid ?tail ?i",
+    destination="destination d dest to !dzoneid dzone desttaz dtaz destinationzone destinationid "
+    "tozone target ?termnode ?tonode ?tonodeid ?tozoneid ?destinationzoneid ?dnodeid ?head ?j",
     trips="trips demand volume total ton flow od value count vehicles",
 )
-NODES = _vocabulary(
-    id="node nodeid id n nodeno",
-    x="x xcoord lon long longitude lng easting",
-    y="y ycoord lat latitude northing",
-    zone="zone zoneid taz",
+NODES = Vocabulary.of(
+    id="node !nodeid id n nodeno ?osmid",
+    x="x !xcoord lon long longitude lng easting",
+    y="y !ycoord lat latitude northing",
+    zone="zone !zoneid taz",
     kind="nodetype",
     centroid="centroid iscentroid",
+    geometry="geometry ?wkt ?geom",
 )
-LINK_VALUES = _vocabulary(
+LINK_VALUES = Vocabulary.of(
     **_ENDS,
     toll="toll tolls charge price",
     tariff="tariff tariffs weight",
     flow="flow flows volume load",
     booth="booth candidate tolled",
 )
-GMNS_CONFIG = _vocabulary(length="longlength", speed="speed")
-GMNS_USE_GROUPS = _vocabulary(group="usegroup", uses="uses")

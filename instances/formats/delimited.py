@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from instances.errors import Findings
-from instances.formats.columns import Vocabulary, roles_of
+from instances.formats.columns import Vocabulary
 from instances.formats.table import Table, table_of
 
 Row = tuple[int, list[str]]
 DELIMITERS = (",", ";", "\t", "|", " ")
 TITLE_LINES = 30
+TOTAL = re.compile(r"(?i)(grand |row |col(umn)? )?(totals?|sum|all|summe|gesamt)[:.]?")
 
 
 def split_rows(
@@ -49,7 +50,7 @@ def find_header(
             for _, cells in split_rows(line[:20_000], delimiter, Path(), Findings())
         ]
         for position, (skip, header) in enumerate(rows[:TITLE_LINES]):
-            roles = {role for role in roles_of(header, vocabulary) if role}
+            roles = vocabulary.roles(header)
             # A title may hold the right words too, but the rows below do not line up with it.
             below = [len(cells) for _, cells in rows[position + 1 : position + 4]]
             fits = not below or len(header) in below
@@ -57,6 +58,35 @@ def find_header(
             if enough(roles) and not is_prose and (fits, len(roles)) > best_rank:
                 best, best_rank = (skip, delimiter), (fits, len(roles))
     return best
+
+
+def header_of(text: str, vocabulary: Vocabulary, enough: Callable[[set[str]], bool]) -> list[str]:
+    if (found := find_header(text, vocabulary, enough)) is None:
+        return []
+    skip, delimiter = found
+    return next(split_rows(text[:200_000].split("\n")[skip], delimiter, Path(), Findings()))[1]
+
+
+def columns_found(text: str) -> str:
+    """For a refusal: the first of the widest rows at the top, which is likely the header."""
+    lines = [line[:2000] for line in text[:200_000].split("\n")[:TITLE_LINES]]
+    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1:]):
+        rows = [
+            row
+            for d in delimiters
+            for line in lines
+            for _, row in split_rows(line, d, Path(), Findings())
+        ]
+        if len(widest := max(([c for c in row if c] for row in rows), key=len, default=[])) > 1:
+            break
+    return f"Its columns are {', '.join(widest[:40])}; --column ROLE=NAME says which is which"
+
+
+def _is_total(rows: list[Row]) -> bool:
+    """Whether the last row is a spreadsheet's sum, and not a place that is called Total."""
+    label, *rest = rows[-1][1]
+    numbered = all(cells[0][:1].isdigit() for _, cells in rows[:-1])
+    return bool(TOTAL.fullmatch(label)) and (numbered or not any(rest[:1]))
 
 
 def parse_table(
@@ -71,11 +101,13 @@ def parse_table(
     if found is None:
         return None
     skip, delimiter = found
-    (header_line, header), *rows = split_rows(text, delimiter, path, findings, skip)
+    (_, header), *rows = split_rows(text, delimiter, path, findings, skip)
     while not header[-1]:
         header.pop()
-    roles = roles_of(header, vocabulary)
-    needed = max(position for position, role in enumerate(roles) if role) + 1
+    matches = vocabulary.matches(header)
+    needed = max(k for k, match in enumerate(matches) if match) + 1
+    if len(rows) > 1 and _is_total(rows):
+        findings.leave_unused(path.name, f"the total on line {rows.pop()[0]}")
     whole = []
     for line, cells in rows:
         # Some writers leave out trailing blanks; on the last line it is a file cut short.
@@ -87,7 +119,7 @@ def parse_table(
             hint = "; is the file cut off?" if cut_off else ""
             findings.fault(path, line, cause + hint, "rows of the wrong length")
         else:
-            whole.append((line, cells + [""] * (needed - len(cells))))
-    table = table_of(path, roles[:needed], whole, findings, header, header_line)
+            whole.append((line, cells + [""] * (len(header) - len(cells))))
+    table = table_of(path, matches, whole, findings, header)
     table.detect_decimal_mark(european=delimiter == ";")
     return table

@@ -1,133 +1,115 @@
-"""Finding a network's files and telling their formats."""
+"""Reading a network's files, whatever their formats, and accounting for all of them."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from instances.assembly import assemble
 from instances.errors import Findings, InputError
-from instances.formats import tntp
+from instances.formats import layers, tntp, unused
+from instances.formats.archives import on_disk
+from instances.formats.columns import words_of
+from instances.formats.containers import holds_tables, plain_name
 from instances.formats.demand import read_demand
+from instances.formats.finding import Files, is_result
 from instances.formats.gmns import read_link_csv
 from instances.formats.nodes import read_nodes
 from instances.formats.omx import read_omx
-from instances.formats.parts import Demand, Nodes, Reading
+from instances.formats.parts import Demand, Links, Nodes, Reading
 from instances.formats.text import read_text
+from instances.formats.units import check_lengths
 from instances.network import Instance
-from instances.outputs import marked
+from instances.zones import close_centroids
 
 GENERATED_MARK = "GENERATED.txt"
-_TEXT = (".tntp", ".txt", ".csv", ".tsv", ".dat")
-_KINDS = {
-    "network": (r"net|network|links?|edges?|arcs?", _TEXT),
-    "demand": (r"trips?|demand|od|matrix", _TEXT),
-    "nodes": (r"nodes?", (*_TEXT, ".geojson", ".json")),
-}
 
 
-@dataclass(frozen=True)
-class Files:
-    name: str
-    network: Path
-    demand: Path
-    nodes: Path | None
-
-
-def _prefix(path: Path, kind: str) -> str | None:
-    """What precedes the word that marks a file as of this kind, or None if it is not."""
-    words, suffixes = _KINDS[kind]
-    match = re.fullmatch(rf"(?:(.*)[_\-. ])?(?:{words})", path.stem, re.I)
-    return (match[1] or "") if match and path.suffix.lower() in suffixes else None
-
-
-def _of_kind(folder: Path, kind: str, prefix: str | None = None) -> list[Path]:
-    try:
-        paths = sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
-    found = [path for path in paths if _prefix(path, kind) is not None]
-    if kind == "network":  # results may have been saved beside the network
-        found = [path for path in found if not _is_result(path)] or found
-    if kind == "demand" and not found:
-        found = [path for path in paths if path.suffix.lower() == ".omx"]
-    return [path for path in found if _prefix(path, kind) == prefix] or found
-
-
-def _is_result(path: Path) -> bool:
-    try:
-        return marked(r"\Aid,from,to,flow,time,toll,capacity\b")(path)
-    except OSError:
-        return False
-
-
-def _only(found: list[Path], folder: Path, what: str, option: str, examples: str) -> Path:
-    if len(found) == 1:
-        return found[0]
-    if found:
-        names = ", ".join(path.name for path in found)
-        raise InputError(f"{folder}: more than one {what} ({names}); name one with {option}")
-    raise InputError(f"{folder}: no {what} such as {examples}; name the file with {option}")
-
-
-def find_files(path: Path, demand: Path | None = None, nodes: Path | None = None) -> Files:
-    folder, network = (path, None) if path.is_dir() else (path.parent, path)
-    network = network or _only(
-        _of_kind(folder, "network"), folder, "network", "--instance", "*_net.tntp or links.csv"
-    )
-    prefix = _prefix(network, "network")
-    demand = demand or _only(
-        _of_kind(folder, "demand", prefix),
-        folder,
-        "trip table",
-        "--demand",
-        "*_trips.tntp, demand.csv or *.omx",
-    )
-    if nodes is None:
-        found = _of_kind(folder, "nodes", prefix)
-        # Beside a file named on its own, only a node file of the same name is surely its own.
-        found = [p for p in found if path.is_dir() or _prefix(p, "nodes") == prefix]
-        nodes = min(found, key=lambda p: p.suffix.lower() not in _TEXT, default=None)
-    name = prefix or (folder.resolve().name if prefix == "" else network.stem)
-    return Files(name, network, demand, nodes)
-
-
-def read_files(
-    files: Files, reading: Reading, through_zones: bool = False, drop_unreachable: bool = False
-) -> Instance:
+def read_files(files: Files, reading: Reading) -> Instance:
     findings = Findings()
-    text = read_text(files.network, findings)
-    if _is_result(files.network):
-        findings.note(
-            f"warning: {files.network.name} looks like a table of results, whose times are those "
-            "under load and not free-flow times; give the network that it was solved from"
-        )
-    links, nodes, metadata = None, Nodes(), None
-    if not tntp.is_network(text) and not files.network.name.lower().endswith(".tntp"):
-        links = read_link_csv(text, files.network, reading, findings)
-        if links is None and files.network.suffix.lower() in (".csv", ".tsv"):
-            cause = "is no link table: expected a header with at least from and to"
-            raise findings.fatal(files.network, 1, cause)
-    if links is None:
-        links, nodes, metadata = tntp.read_network(text, files.network, reading, findings)
-    demand, trips_metadata = _read_demand(files.demand, reading, findings)
+    links, nodes, metadata = _read_network(files, reading, findings)
+    assert files.demand is not None
+    demand, trips_metadata = read_trip_file(files.demand, reading, findings)
     if metadata:
         tntp.declare_zones(nodes, demand, metadata, trips_metadata)
     if files.nodes:
-        listed = read_nodes(files.nodes, findings)
+        listed = read_nodes(files.nodes, reading, findings)
         nodes = replace(nodes, coordinates=listed.coordinates) if metadata else listed
-    if not metadata and not nodes.centroids and nodes.zone_nodes:
-        findings.note("no node is marked as a centroid, so routes may pass through zones")
-    instance = assemble(files.name, links, nodes, demand, findings, through_zones, drop_unreachable)
-    synthetic = (files.network.parent / GENERATED_MARK).exists()
-    return replace(instance, synthetic=synthetic, sources=(*findings.files, files.demand))
+    _check_chosen_columns(reading, findings)
+    close_centroids(links, nodes, demand, reading.centroids, findings)
+    instance = assemble(files.name, links, nodes, demand, findings, reading)
+    instance = replace(instance, crs=reading.crs or _crs(files) or links.crs)
+    check_lengths(instance, links, findings)
+    instance = _weighted(instance, reading, tntp.factors(metadata, trips_metadata), findings)
+    read = {*findings.files, *(file.parent for file in findings.files)}
+    unused.report_files([path for path in files.beside if path not in read], findings)
+    return replace(
+        instance,
+        synthetic=files.side(GENERATED_MARK.lower()) is not None,
+        notes=findings.all_notes(),
+        account=findings.account,
+        sources=tuple(map(on_disk, findings.files)),
+    )
 
 
-def _read_demand(
+def _read_network(
+    files: Files, reading: Reading, findings: Findings
+) -> tuple[Links, Nodes, tntp.Metadata | None]:
+    path, text = files.network, read_text(files.network, findings)
+    suffix = plain_name(path).suffix.lower()
+    if is_result(path):
+        findings.warn(
+            f"{path.name} looks like a table of results, whose times are those under load and "
+            "not free-flow times; give the network that it was solved from"
+        )
+    if not tntp.is_network(text) and suffix != ".tntp":
+        links = read_link_csv(text, files, reading, findings, required=suffix in (".csv", ".tsv"))
+        if links is not None:
+            return links, Nodes(), None
+    return tntp.read_network(text, path, reading, findings)
+
+
+def read_trip_file(
     path: Path, reading: Reading, findings: Findings
 ) -> tuple[Demand, tntp.Metadata | None]:
     if path.suffix.lower() in (".omx", ".h5", ".hdf5"):
         return read_omx(path, reading.matrix, findings), None
+    if reading.matrix:
+        findings.warn(f"--matrix is not used, since {path.name} is no OMX file")
     text = read_text(path, findings)
     if tntp.is_trip_table(text):
         return tntp.read_trips(text, path, findings)
-    return read_demand(text, path, findings), None
+    return read_demand(text, path, reading, findings), None
+
+
+def _check_chosen_columns(reading: Reading, findings: Findings) -> None:
+    found = [words_of(name) for name in findings.headers]
+    for role, name in reading.columns.items():
+        if name and words_of(name) not in found:
+            listed = ", ".join(dict.fromkeys(findings.headers))
+            raise InputError(f"--column {role}={name}: no table has that column; found {listed}")
+
+
+def _crs(files: Files) -> str | None:
+    layer = files.network
+    is_layer = holds_tables(layer.parent) and not layer.parent.suffix.lower().startswith(".xls")
+    return layers.crs_of(layer.parent, layer.stem) if is_layer else None
+
+
+def _weighted(
+    instance: Instance, reading: Reading, stated: dict[str, float], findings: Findings
+) -> Instance:
+    """The user's weights, else those that the files state."""
+    given = {"toll_weight": reading.toll_weight, "distance_weight": reading.distance_weight}
+    weights = {name: stated.get(name, 0.0) if w is None else w for name, w in given.items()}
+    for name, weight in weights.items():
+        if weight and given[name] is None:
+            option = "--" + name.replace("_", "-")
+            findings.note(f"the file's own factor {weight:g} is used as {option}")
+    tolled = int((instance.existing_toll != 0).sum())
+    if tolled and reading.toll_weight is None and "toll_weight" not in stated:
+        findings.warn(
+            f"the file's tolls on {tolled:,} links are not used; --toll-weight W counts each unit "
+            "as W of time, and --toll-weight 0 confirms that they are left out"
+        )
+    return instance.variant(
+        toll_weight=weights["toll_weight"], distance_weight=weights["distance_weight"]
+    )

@@ -1,6 +1,7 @@
 """DataFrames, read by the same rules as CSV files. A line is a row, counted from 1."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,13 +11,16 @@ import pandas as pd
 from instances.arrays import Id
 from instances.assembly import assemble
 from instances.errors import Findings
-from instances.formats.columns import DEMAND, LINKS, NODES, Vocabulary, roles_of
+from instances.formats.columns import DEMAND, NODES, Vocabulary
 from instances.formats.demand import has_pairs, long_demand
+from instances.formats.dialects import dialect_of
+from instances.formats.gmns import link_vocabulary
 from instances.formats.links import has_link_ends, read_links
 from instances.formats.nodes import nodes_of
-from instances.formats.parts import Nodes, Reading
+from instances.formats.parts import Context, Nodes, Reading
 from instances.formats.table import Table, table_of
 from instances.network import Instance
+from instances.zones import close_centroids
 
 _ID_ROLES = ("id", "tail", "head", "origin", "destination")
 
@@ -24,6 +28,10 @@ _ID_ROLES = ("id", "tail", "head", "origin", "destination")
 def _id(value: Any) -> Id:
     whole = isinstance(value, int) or (isinstance(value, Real) and float(value).is_integer())
     return int(value) if whole else str(value)
+
+
+def _header(frame: pd.DataFrame) -> list[str]:
+    return [str(name) for name in (*frame.index.names, *frame.columns) if name is not None]
 
 
 def frame_table(
@@ -36,14 +44,13 @@ def frame_table(
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     header = [str(name) for name in frame.columns]
-    roles = roles_of(header, vocabulary)
-    if not enough({role for role in roles if role}):
+    if not enough(vocabulary.roles(header)):
         raise findings.fatal(source, None, f"lacks a required column; it has {header}")
     values = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     rows = [(line, [str(value) for value in row]) for line, row in enumerate(values, 1)]
-    table = table_of(source, roles, rows, findings, header)
+    table = table_of(source, vocabulary.matches(header), rows, findings, header)
     for role in set(_ID_ROLES) & set(table.columns):
-        position = roles.index(role)
+        position = header.index(table.names[role])
         table.typed_ids[role] = [_id(row[position]) for row in values]
     return table
 
@@ -64,10 +71,10 @@ def read_frames(
     known = Nodes()
     if nodes is not None:
         known = nodes_of(frame_table(nodes, "nodes", NODES, lambda roles: "id" in roles, findings))
-    return assemble(
-        name,
-        read_links(frame_table(links, "links", LINKS, has_link_ends, findings), Reading()),
-        known,
-        long_demand(frame_table(demand, "demand", DEMAND, has_pairs, findings)),
-        findings,
-    )
+    # A frame's capacity is that of all lanes, whatever its columns are called.
+    dialect, reading = replace(dialect_of(_header(links)), per_lane=False), Reading()
+    table = frame_table(links, "links", link_vocabulary(dialect, reading), has_link_ends, findings)
+    roads = read_links(table, reading, Context(dialect))
+    trips = long_demand(frame_table(demand, "demand", DEMAND, has_pairs, findings))
+    close_centroids(roads, known, trips, None, findings)
+    return assemble(name, roads, known, trips, findings, reading)

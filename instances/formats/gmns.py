@@ -1,42 +1,104 @@
-"""Link tables as CSV: plain, GMNS with its side files, and the DTALite dialect."""
+"""Link tables as CSV in any dialect, with the side tables of the GMNS family."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from instances.errors import Findings
-from instances.formats.columns import GMNS_CONFIG, GMNS_USE_GROUPS, LINKS, Vocabulary, normalise
-from instances.formats.delimited import parse_table
-from instances.formats.links import has_link_ends, read_links, split_uses
-from instances.formats.parts import Links, Reading
+from instances.formats import unused
+from instances.formats.columns import LINKS, Vocabulary
+from instances.formats.delimited import columns_found, header_of, parse_table
+from instances.formats.dialects import Dialect, dialect_of
+from instances.formats.finding import Files
+from instances.formats.links import has_link_ends, read_links
+from instances.formats.parts import Context, Links, Reading
 from instances.formats.table import Table
 from instances.formats.text import read_text
+from instances.formats.uses import split_uses
+
+_CONFIG = Vocabulary.of(length="longlength", speed="speed", crs="crs")
+_USE_GROUPS = Vocabulary.of(group="usegroup", uses="uses")
+_GEOMETRY = Vocabulary.of(geometry_id="geometryid", geometry="geometry")
+_SETTINGS = Vocabulary.of(
+    first_through="firstthroughnodeid",
+    start="demandperiodstartinghours",
+    end="demandperiodendinghours",
+)
 
 
-def read_link_csv(text: str, path: Path, reading: Reading, findings: Findings) -> Links | None:
+def link_vocabulary(dialect: Dialect, reading: Reading) -> Vocabulary:
+    ignored = dict.fromkeys(dialect.ignored, "")
+    if reading.capacity == "per-lane":
+        ignored.pop("lanes", None)
+    return LINKS.plus(dialect.names).choosing(ignored | dict(reading.columns))
+
+
+def read_link_csv(
+    text: str, files: Files, reading: Reading, findings: Findings, required: bool
+) -> Links | None:
     """The links, or None if the text has no header that names their ends."""
-    table = parse_table(text, path, LINKS, has_link_ends, findings)
+    path = files.network
+    dialect = dialect_of(header_of(text, LINKS.choosing(reading.columns), has_link_ends))
+    table = parse_table(text, path, link_vocabulary(dialect, reading), has_link_ends, findings)
+    if table is None and required:
+        cause = f"is no link table: it needs from and to. {columns_found(text)}"
+        raise findings.fatal(path, None, cause)
     if table is None:
         return None
-    if "fromnodeid" not in map(normalise, table.header):
-        return read_links(table, reading)
-    config = _side_table(path, "config.csv", GMNS_CONFIG, findings)
-    if config:
-        stated = {role: cells[0] or None for role, cells in config.columns.items()}
-        reading = replace(
-            reading,
-            length_unit=reading.length_unit or stated.get("length"),
-            speed_unit=reading.speed_unit or stated.get("speed"),
+    context = Context(dialect)
+    if dialect.side_tables:
+        context = _with_config(files, context, findings)
+        context = _with_settings(files, context, findings)
+        if side := _side_table(files, "use_group.csv", _USE_GROUPS, findings):
+            rows = zip(side.columns.get("group", ()), side.columns.get("uses", ()))
+            context = replace(context, use_groups={g.lower(): split_uses(uses) for g, uses in rows})
+        _join_geometry(table, files, findings)
+    return read_links(table, reading, context)
+
+
+def _side_table(
+    files: Files, name: str, vocabulary: Vocabulary, findings: Findings
+) -> Table | None:
+    if (path := files.side(name)) is None:
+        return None
+    table = parse_table(read_text(path, findings), path, vocabulary, bool, findings)
+    if table is not None:
+        unused.report_columns(table)
+    elif name != "config.csv":  # which may hold no more than the data's name
+        findings.files.remove(path)
+    return table
+
+
+def _with_config(files: Files, context: Context, findings: Findings) -> Context:
+    config = _side_table(files, "config.csv", _CONFIG, findings)
+    stated = {role: cells[0] or None for role, cells in config.columns.items()} if config else {}
+    crs = stated.get("crs")
+    return replace(
+        context,
+        length_unit=stated.get("length"),
+        speed_unit=stated.get("speed"),
+        crs=f"EPSG:{crs}" if crs and crs.isdigit() else crs,
+    )
+
+
+def _with_settings(files: Files, context: Context, findings: Findings) -> Context:
+    """TAPLite's period, and the first node that routes may pass: -1 for the first after zones."""
+    if not (settings := _side_table(files, "settings.csv", _SETTINGS, findings)):
+        return context
+    if settings.filled("first_through"):
+        context = replace(
+            context, first_through=int(settings.numbers("first_through", -1, True)[0])
         )
-    groups = {}
-    side = _side_table(path, "use_group.csv", GMNS_USE_GROUPS, findings)
-    if side and "group" in side and "uses" in side:
-        rows = zip(side.columns["group"], side.columns["uses"])
-        groups = {group.lower(): split_uses(uses) for group, uses in rows}
-    return read_links(table, reading, per_lane=True, use_groups=groups)
+    if settings.filled("start") and settings.filled("end"):
+        hours = (settings.numbers("end", 0.0)[0] - settings.numbers("start", 0.0)[0]) % 24
+        context = replace(context, hours=float(hours) or 24.0)
+    return context
 
 
-def _side_table(links: Path, name: str, vocabulary: Vocabulary, findings: Findings) -> Table | None:
-    for path in links.parent.iterdir():
-        if path.name.lower() == name:
-            return parse_table(read_text(path, findings), path, vocabulary, bool, findings)
-    return None
+def _join_geometry(table: Table, files: Files, findings: Findings) -> None:
+    if not table.filled("geometry_id") or table.filled("geometry"):
+        return
+    side = _side_table(files, "geometry.csv", _GEOMETRY, findings)
+    if side and "geometry_id" in side and "geometry" in side:
+        shapes = dict(zip(side.columns["geometry_id"], side.columns["geometry"]))
+        table.columns["geometry"] = [shapes.get(key, "") for key in table.columns["geometry_id"]]
+    else:
+        table.drop("geometry_id")

@@ -12,8 +12,8 @@ import numpy as np
 from instances.arrays import Flags, Floats, Id, Ints
 from instances.errors import Findings, InputError
 from instances.formats.columns import LINK_VALUES
-from instances.formats.delimited import parse_table
-from instances.formats.numbers import parse_ids
+from instances.formats.delimited import columns_found, parse_table
+from instances.formats.numbers import id_list
 from instances.formats.table import Table
 from instances.formats.text import read_text
 from instances.network import Instance
@@ -107,8 +107,8 @@ def _bare_list(text: str, path: Path, findings: Findings) -> Table:
     rows = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     rows = [(n, line) for n, line in rows if not line.startswith("#")]
     for line, content in rows:
-        if re.search("[,;\t]", content):
-            cause = "needs a header that names the columns: link, or from and to, then the values"
+        if re.search("[,;\t]", content) or re.fullmatch(r"\S+ +[\d.]+ +[\d.]+", content):
+            cause = f"needs a header such as link,toll or from,to,toll. {columns_found(text)}"
             raise findings.fatal(path, line, cause)
     return Table(path, {"id": [c for _, c in rows]}, np.array([n for n, _ in rows], int), findings)
 
@@ -155,7 +155,7 @@ def cordon_links(instance: Instance, nodes: str | Iterable[Id]) -> Flags:
     """The links that enter a set of nodes from outside."""
     position = {str(node): index for index, node in enumerate(instance.node_ids)}
     inside = np.zeros(instance.node_count, bool)
-    for node in parse_ids([str(item) for item in _items(nodes)]):
+    for node in id_list(nodes, position):
         if str(node) not in position:
             raise InputError(f"--cordon: unknown node {node}")
         inside[position[str(node)]] = True
@@ -166,7 +166,7 @@ def cordon_links(instance: Instance, nodes: str | Iterable[Id]) -> Flags:
 
 
 def _is_file_name(text: str) -> bool:
-    return text.lower().endswith((".csv", ".tsv", ".txt", ".tntp")) or (
+    return text.lower().endswith((".csv", ".tsv", ".txt", ".tntp", ".xlsx", ".gz")) or (
         len(text) < 200 and Path(text).is_file()
     )
 
@@ -182,7 +182,9 @@ def read_tolls(instance: Instance, source: Any) -> Floats:
     if isinstance(source, str):
         values = read_link_values(Path(source), instance)
         if "toll" not in values.table:
-            raise InputError(f"{source}: needs a toll column")
+            raise InputError(
+                f"{source}: needs a toll column, and has {', '.join(values.table.header)}"
+            )
         return values.column("toll", signed=True)
     tolls, finder = np.zeros(instance.link_count), LinkFinder(instance)
     try:

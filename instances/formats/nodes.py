@@ -9,24 +9,32 @@ import numpy as np
 
 from instances.arrays import Id
 from instances.errors import Findings
-from instances.formats.columns import NODES, normalise
-from instances.formats.delimited import parse_table
+from instances.formats import unused
+from instances.formats.columns import NODES
+from instances.formats.containers import plain_name
+from instances.formats.delimited import columns_found, parse_table
 from instances.formats.numbers import parse_ids
-from instances.formats.parts import Nodes
+from instances.formats.parts import Nodes, Reading
+from instances.formats.shapes import parse_shape
 from instances.formats.table import Table
 from instances.formats.text import read_text
 
 
-def read_nodes(path: Path, findings: Findings) -> Nodes:
+def read_nodes(path: Path, reading: Reading, findings: Findings) -> Nodes:
     text = read_text(path, findings)
+    path = plain_name(path)
     if path.suffix.lower() in (".geojson", ".json"):
         return _geojson_nodes(text, path, findings)
     if path.suffix.lower() == ".tntp" or path.name.lower().endswith("_node.txt"):
         text = re.sub(r"[\t;~]", " ", text)  # the collection pads with tabs and spaces alike
         text = "node x y\n" + text if re.match(r"\s*\d+\s", text) else text
-    table = parse_table(text, path, NODES, lambda roles: "id" in roles, findings)
+    table = parse_table(
+        text, path, NODES.choosing(reading.columns), lambda roles: "id" in roles, findings
+    )
     if table is None:
-        raise findings.fatal(path, 1, "is no node file: expected a header with node, x and y")
+        raise findings.fatal(
+            path, None, f"is no node file: it needs node, x and y. {columns_found(text)}"
+        )
     return nodes_of(table)
 
 
@@ -34,6 +42,13 @@ def nodes_of(table: Table) -> Nodes:
     ids = table.ids("id")
     keys = [str(node) for node in ids]
     x, y = (table.numbers(axis, blank=np.nan, signed=True).tolist() for axis in "xy")
+    if table.filled("geometry") and not table.filled("x"):
+        points = [parse_shape(cell) for cell in table.columns["geometry"]]
+        x, y = ([math.nan if p is None else p[0, axis] for p in points] for axis in (0, 1))
+    else:
+        table.drop("geometry")
+    table.account_for("node columns")
+    unused.report_columns(table)
     kinds = table.columns.get("kind", [""] * len(table))
     centroid = table.flags("centroid", blank=False)
     centroid |= np.array(["centroid" in kind.lower() for kind in kinds], bool)
@@ -51,11 +66,18 @@ def nodes_of(table: Table) -> Nodes:
 
 def _geojson_nodes(text: str, path: Path, findings: Findings) -> Nodes:
     try:
-        points = [f for f in json.loads(text)["features"] if f["geometry"]["type"] == "Point"]
+        features = json.loads(text)["features"]
+        points = [f for f in features if (f["geometry"] or {}).get("type") == "Point"]
+        if len(points) < len(features):
+            findings.leave_unused(
+                path.name, f"{len(features) - len(points):,} features that are no points"
+            )
         labels, places = [], []
         for point in points:
             properties = (point.get("properties") or {}).items()
-            named = [value for key, value in properties if NODES.get(normalise(key)) == "id"]
+            named = [value for key, value in properties if "id" in NODES.roles([key])]
+            for key in (key for key, _ in properties if "id" not in NODES.roles([key])):
+                findings.leave_unused(path.name, key)
             labels.append(str(named[0] if named else point["id"]))
             x, y = map(float, point["geometry"]["coordinates"][:2])
             places.append((x, y) if math.isfinite(x + y) else (math.nan, math.nan))

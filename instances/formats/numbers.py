@@ -1,7 +1,7 @@
 """Numbers and ids as people write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Literal
 
 from instances.arrays import Id
@@ -77,3 +77,15 @@ def parse_ids(cells: list[str]) -> list[Id]:
             for cell in distinct
         }
     return [ids[cell] for cell in cells]
+
+
+def id_list(items: str | Iterable[Id], known: Container[str]) -> list[Id]:
+    """Ids from a list, or from text with commas in which 5-9 is a range unless it is an id."""
+    ids: list[Id] = []
+    for item in map(str.strip, items.split(",") if isinstance(items, str) else map(str, items)):
+        span = re.fullmatch(r"(\d{1,6})(?:-|\.\.|–)(\d{1,6})", item)
+        if span and item not in known and int(span[1]) <= int(span[2]):
+            ids += range(int(span[1]), int(span[2]) + 1)
+        elif item:
+            ids += [item] if item in known else parse_ids([item])
+    return ids

@@ -1,15 +1,19 @@
 """Open Matrix (OMX) files: HDF5 with matrices under /data and zone ids under /lookup."""
 
+import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from instances.arrays import Id
+from instances.arrays import Floats, Id
 from instances.errors import Findings, InputError
+from instances.formats.containers import read_bytes
 from instances.formats.numbers import parse_ids
 from instances.formats.parts import Demand
 from instances.limits import check_limit
+
+_FILLERS = [10**digits - 1 for digits in range(4, 10)]
 
 
 def read_omx(path: Path, name: str | None, findings: Findings) -> Demand:
@@ -17,40 +21,77 @@ def read_omx(path: Path, name: str | None, findings: Findings) -> Demand:
         import h5py
     except ImportError:
         raise findings.fatal(path, None, "reading OMX needs h5py: pip install h5py") from None
+    findings.files.append(path)
     try:
-        with h5py.File(path, "r") as file:
-            matrix = _matrix(file["data"], name, path, findings)
-            zones = _zones(file.get("lookup", {}), len(matrix), path, findings)
+        with h5py.File(path if path.exists() else io.BytesIO(read_bytes(path)), "r") as file:
+            matrix = _matrix(file, name, path, findings)
+            rows, columns = _zones(file.get("lookup", {}), matrix.shape, path, findings)
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise findings.fatal(path, None, f"is not a readable OMX file ({error})") from error
-    for origin, destination in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
-        pair = f"from zone {zones[origin]} to {zones[destination]}"
-        raise findings.fatal(path, None, f"the trips {pair} are {matrix[origin, destination]}")
-    return Demand.of_matrix(path, zones, matrix, np.zeros(len(zones), int))
+    if len(bad := np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))):
+        row, column = bad[0]
+        pair = f"from zone {rows[row]} to {columns[column]}"
+        raise findings.fatal(path, None, f"the trips {pair} are {matrix[row, column]}")
+    return Demand.of_matrix(path, rows, columns, matrix, np.zeros(len(rows), int))
 
 
-def _matrix(data: Any, name: str | None, path: Path, findings: Findings) -> Any:
-    names = list(data)
+def _matrix(file: Any, name: str | None, path: Path, findings: Findings) -> Floats:
+    names = list(file["data"])
     name = names[0] if name is None and len(names) == 1 else name
     if name not in names:
         raise findings.fatal(path, None, f"choose one of its matrices with --matrix: {names}")
-    shape = data[name].shape
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise findings.fatal(path, None, f"matrix {name} has shape {shape} and is not square")
-    check_limit(path, None, shape[0], "zones")
-    return np.asarray(data[name], dtype=float)
+    for other in names:
+        if other != name:
+            findings.leave_unused(path.name, other)
+    data = file["data"][name]
+    if len(data.shape) != 2:
+        raise findings.fatal(path, None, f"matrix {name} has shape {data.shape} and is no table")
+    check_limit(path, None, max(data.shape), "zones")
+    values, missing = data[()], data.attrs.get("NA", file.attrs.get("NA"))
+    if missing is not None:
+        mark = np.asarray(missing).astype(float).ravel()[0]
+        blank = (
+            np.isnan(values) if np.isnan(mark) else values == np.array(mark).astype(values.dtype)
+        )
+        if mark and blank.any():
+            findings.note(
+                f"{path.name}: {blank.sum():,} cells hold the NA value {mark:g}, and no trips"
+            )
+        values = np.where(blank, 0, values)
+    elif (top := values.max(initial=0)) in _FILLERS and top > 100 * values[values < top].sum():
+        findings.warn(
+            f"{path.name}: cells of {top:.0f} count as trips; if that marks a missing value, "
+            "give the matrix an NA attribute"
+        )
+    return np.asarray(values, float)
 
 
-def _zones(lookups: Any, count: int, path: Path, findings: Findings) -> list[Id]:
+def _zones(lookups: Any, shape: tuple[int, ...], path: Path, findings: Findings) -> list[list[Id]]:
+    """The zones of the rows and of the columns. A lookup's DIM says if it is for only one."""
+    found: dict[int, list[Id]] = {}
     for name in lookups:
-        if lookups[name].shape != (count,):
-            continue
-        labels = lookups[name][()].tolist()
-        if len(set(labels)) == count:
-            if len(lookups) > 1:
-                findings.note(f"{path.name}: zone ids are taken from the lookup {name!r}")
-            return parse_ids([x.decode() if isinstance(x, bytes) else str(x) for x in labels])
-    findings.note(f"{path.name} has no zone lookup; its rows are taken as zones 1 to {count}")
-    return list(range(1, count + 1))
+        labels = lookups[name][()].tolist() if lookups[name].ndim == 1 else []
+        own = np.asarray(lookups[name].attrs.get("DIM", [0, 1])).astype(int).ravel().tolist()
+        axes = [
+            a
+            for a in own
+            if a in (0, 1) and a not in found and len(set(labels)) == len(labels) == shape[a]
+        ]
+        ids = parse_ids([x.decode() if isinstance(x, bytes) else str(x) for x in labels])
+        found |= dict.fromkeys(axes, ids)
+        if not axes:
+            findings.leave_unused(path.name, f"lookup {name}")
+        elif len(lookups) > 1:
+            findings.note(f"{path.name}: zone ids are taken from the lookup {name!r}")
+    if len(found) < 2 and shape[0] != shape[1]:
+        raise findings.fatal(
+            path, None, f"its matrix of shape {shape} needs a lookup for each side"
+        )
+    if not found:
+        findings.note(
+            f"{path.name} has no zone lookup; its rows are taken as zones 1 to {shape[0]}"
+        )
+    either: list[Id] = next(iter(found.values()), list(range(1, shape[0] + 1)))
+    return [found.get(axis, either) for axis in (0, 1)]

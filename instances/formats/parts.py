@@ -1,26 +1,59 @@
 """What the readers of all formats produce, before it is checked and joined."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from instances.arrays import Floats, Id, Ints
+from instances.arrays import Flags, Floats, Id, Ints
 from instances.costs import LinkCosts
+from instances.formats.dialects import Dialect
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The user's choices on how files are read."""
+    """The user's choices on how files are read. None leaves a choice to the files."""
 
     length_unit: str | None = None
     speed_unit: str | None = None
     mode: str = "auto"
     matrix: str | None = None
+    capacity: str | None = None
+    centroids: str | Iterable[Id] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    crs: str | None = None
+    toll_weight: float | None = None
+    distance_weight: float | None = None
+    through_zones: bool = False
+    drop_unreachable: bool = False
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known of a link table from outside it: its dialect, and its side tables."""
+
+    dialect: Dialect
+    length_unit: str | None = None
+    speed_unit: str | None = None
+    crs: str | None = None
+    hours: float = 1.0
+    first_through: int | None = None
+    use_groups: Mapping[str, set[str]] = field(default_factory=dict)
+
+
+@dataclass
+class Units:
+    length: str | None = None
+    speed: str | None = None
+    time: str | None = None
+    times_from_lengths: bool = False
 
 
 @dataclass
 class Links:
+    """`closed_ends` are the nodes of the links that were left out."""
+
     source: Path | str
     ids: list[Id]
     tail: list[Id]
@@ -28,6 +61,14 @@ class Links:
     costs: LinkCosts
     length: Floats
     toll: Floats
+    context: Context
+    units: Units
+    shapes: list[Floats | None] | None = None
+    closed_ends: set[str] = field(default_factory=set)
+
+    @property
+    def crs(self) -> str | None:
+        return self.context.crs or self.context.dialect.crs
 
 
 @dataclass
@@ -55,11 +96,23 @@ class Demand:
 
     @classmethod
     def of_matrix(
-        cls, source: Path | str, zones: list[Id], matrix: Floats, row_lines: Ints
+        cls, source: Path | str, rows: list[Id], columns: list[Id], matrix: Floats, row_lines: Ints
     ) -> "Demand":
-        origin, destination = np.nonzero(matrix)
-        trips = matrix[origin, destination]
-        return cls(source, zones, origin, destination, trips, row_lines[origin])
+        position = {zone: k for k, zone in enumerate(dict.fromkeys(columns + rows))}
+        row_zone, column_zone = (
+            np.array([position[z] for z in side], int) for side in (rows, columns)
+        )
+        row, column = np.nonzero(matrix)
+        trips = matrix[row, column]
+        return cls(
+            source, list(position), row_zone[row], column_zone[column], trips, row_lines[row]
+        )
+
+    @property
+    def has_trips(self) -> Flags:
+        """By zone."""
+        ends = np.append(self.origin[self.trips > 0], self.destination[self.trips > 0])
+        return np.bincount(ends, minlength=len(self.zones)) > 0
 
     def first_line(self, zone: int) -> int | None:
         rows = np.flatnonzero((self.origin == zone) | (self.destination == zone))

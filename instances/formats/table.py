@@ -8,13 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from instances.arrays import Flags, Floats, Id, Ints
-from instances.errors import Findings
+from instances.errors import Findings, InputError
+from instances.formats.columns import Match
 from instances.formats.numbers import DecimalMark, decimal_mark, parse_ids, parse_number
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x"}
 _NO = {"0", "0.0", "false", "f", "no", "n"}
 _BLANK = {"", "na", "n/a", "null", "none"}
-_NOT_NUMBERS = {"id", "tail", "head", "origin", "destination", "zone", "uses"}
+_NOT_NUMBERS = {"id", "tail", "head", "origin", "destination", "zone", "uses", "geometry"}
+# Roles that often play no part in the answer, so that two columns for one are no fault yet.
+_SIDE_ROLES = {"length", "speed", "geometry", "x", "y"}
+_ENDS = ("tail", "head", "origin", "destination")
+_WORDING = {"tail": "from", "head": "to", "time": "free_flow_time"}
 
 
 @dataclass
@@ -27,6 +32,11 @@ class Table:
     mark: DecimalMark = "."
     # A DataFrame's ids already have their types.
     typed_ids: dict[str, list[Id]] = field(default_factory=dict)
+    # By role, its column's header, and that of another column which could as well be it.
+    names: dict[str, str] = field(default_factory=dict)
+    rivals: dict[str, str] = field(default_factory=dict)
+    # By header, the cells of the columns that have no role.
+    unused: dict[str, list[str]] = field(default_factory=dict)
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -40,6 +50,35 @@ class Table:
 
     def filled(self, role: str) -> bool:
         return role in self and any(self.columns[role])
+
+    def drop(self, role: str) -> None:
+        """Count a role's column among the unused."""
+        cells = self.columns.pop(role, [])
+        if (name := self.names.pop(role, None)) and set(cells) - {"", "0"}:
+            self.unused[name] = cells
+
+    def account_for(self, what: str) -> None:
+        used = (
+            f"{name} as {_WORDING.get(role, role)}"
+            for role, name in self.names.items()
+            if self.filled(role)
+        )
+        self.findings.account[what] = ", ".join(used)
+
+    def lacks(self, role: str, needed: str) -> InputError:
+        empty = f"its column {self.names[role]} is empty" if role in self.names else ""
+        found = f"{empty or 'none was found'} among {', '.join(self.header)}"
+        option = f"--column {_WORDING.get(role, role)}=NAME names one"
+        return self.findings.fatal(self.source, None, f"needs {needed}, and {found}; {option}")
+
+    def require_one(self, role: str) -> None:
+        if role in self.rivals:
+            word = _WORDING.get(role, role)
+            cause = (
+                f"columns {self.names[role]!r} and {self.rivals[role]!r} could both be the {word}, "
+                f"among {', '.join(self.header)}; choose with --column {word}=NAME"
+            )
+            raise self.findings.fatal(self.source, None, cause)
 
     def detect_decimal_mark(self, european: bool = False) -> None:
         numeric = [cells for role, cells in self.columns.items() if role not in _NOT_NUMBERS]
@@ -115,24 +154,43 @@ class Table:
         return values
 
 
+def _differ(first: list[str], second: list[str]) -> bool:
+    try:
+        return any(a != b and float(a) != float(b) for a, b in zip(first, second))
+    except ValueError:
+        return True
+
+
 def table_of(
     source: Path | str,
-    roles: Sequence[str | None],
+    matches: Sequence[Match | None],
     rows: Sequence[tuple[int, list[str]]],
     findings: Findings,
     header: list[str],
-    header_line: int | None = None,
+    missing: frozenset[str] = frozenset({"NaN", "nan"}),
 ) -> Table:
-    """A table from numbered rows, each at least as long as `roles`."""
-    columns: dict[str, list[str]] = {}
-    for position, role in enumerate(roles):
-        if role is None:
-            continue
-        cells = [row[position] for _, row in rows]
-        if role in columns and any(columns[role]) and any(cells) and cells != columns[role]:
-            first, second = header[roles.index(role)], header[position]
-            cause = f"columns {first!r} and {second!r} could both be the {role}; rename one"
-            raise findings.fatal(source, header_line, cause)
-        if role not in columns or any(cells):
-            columns[role] = cells
-    return Table(source, columns, np.array([line for line, _ in rows], int), findings, header)
+    """A table from numbered rows, each at least as long as `matches`."""
+    table = Table(source, {}, np.array([line for line, _ in rows], int), findings, header)
+    findings.headers += header
+    columns = [[row[position] for _, row in rows] for position in range(len(matches))]
+    ranks: dict[str, int] = {}
+    # Filled columns first, and among them the names that fit best.
+    for k in sorted(
+        range(len(matches)), key=lambda k: (not any(columns[k]), (matches[k] or (0, 0))[1])
+    ):
+        match, cells, name = matches[k], columns[k], header[k] or f"column {k + 1}"
+        if match and match.role not in table:
+            if match.role not in _ENDS and not missing.isdisjoint(cells):
+                cells = ["" if cell in missing else cell for cell in cells]
+            table.columns[match.role], table.names[match.role] = cells, name
+            ranks[match.role] = match.rank
+        elif any(cells) and (not match or _differ(cells, table.columns[match.role])):
+            table.unused[name] = cells
+            if match and match.rank == ranks[match.role]:
+                table.rivals[match.role] = name
+    table.names = dict(
+        sorted(table.names.items(), key=lambda item: (*header, item[1]).index(item[1]))
+    )
+    for role in table.rivals.keys() - _SIDE_ROLES:
+        table.require_one(role)
+    return table

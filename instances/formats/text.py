@@ -5,7 +5,8 @@ import unicodedata
 from pathlib import Path
 
 from instances.errors import Findings
-from instances.limits import check_limit
+from instances.formats.archives import is_archive
+from instances.formats.containers import entries, holds_tables, read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,14 +20,15 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp936
 
 def read_text(path: Path, findings: Findings) -> str:
     """The file's text with plain newlines, in whatever encoding it was saved."""
+    if holds_tables(path) or is_archive(path):
+        path, *others = entries(path) or [path]
+        for other in others:
+            findings.warn(f"of {path.parent.name}, {path.name} is read and {other.name} is not")
     findings.files.append(path)
-    try:
-        check_limit(path, None, path.stat().st_size, "bytes")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise findings.fatal(path, None, f"cannot be read: {error.strerror}") from error
+    raw = read_bytes(path)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise findings.fatal(path, None, "is a workbook or an archive; save or unpack it as text")
+        cause = "is a workbook or an archive that we cannot open; save it as .xlsx, .zip or text"
+        raise findings.fatal(path, None, cause)
     encoding = _encoding(raw, path, findings)
     try:
         text = raw.decode(encoding)

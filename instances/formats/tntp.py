@@ -8,16 +8,33 @@ from pathlib import Path
 import numpy as np
 
 from instances.errors import Findings
-from instances.formats.columns import LINKS, normalise
+from instances.formats.columns import LINKS, Match, Vocabulary, normalise
 from instances.formats.delimited import Row
 from instances.formats.demand import long_demand
+from instances.formats.dialects import TNTP
 from instances.formats.links import read_links
-from instances.formats.numbers import parse_number
-from instances.formats.parts import Demand, Links, Nodes, Reading
+from instances.formats.numbers import last_digit, parse_number
+from instances.formats.parts import Context, Demand, Links, Nodes, Reading
 from instances.formats.table import Table, table_of
 from instances.limits import check_limit
 
-_STANDARD = ["tail", "head", "capacity", "length", "time", "b", "power", "speed", "toll"]
+_STANDARD = [
+    "init_node",
+    "term_node",
+    "capacity",
+    "length",
+    "free_flow_time",
+    "b",
+    "power",
+    "speed",
+    "toll",
+]
+# What tap-b's tags stand for, and the other tags that are used or say nothing of the data.
+_FACTORS = {"TOLL FACTOR": "toll_weight", "DISTANCE FACTOR": "distance_weight"}
+_KNOWN_TAGS = re.compile(
+    r"numberof(zones|nodes|links)|firstthrunode|totalodflow|endofmetadata|originalheader|"
+    r"(toll|distance)factor|demandmultiplier"
+)
 _TAG = re.compile(r"\s*\"?<([^>]*)>(.*)")
 _ORIGIN = re.compile(r"\s*origin[\s:,;]*([^\s;,]*)[\s;,]*(.*)", re.I)
 _DATA_ROW = re.compile(r"[\s;,\"]*[-+]?\d")
@@ -72,6 +89,8 @@ def _split(text: str, path: Path, findings: Findings) -> tuple[Metadata, list[tu
         if "<" in line and (tag := _TAG.match(line)):
             value = tag[2].split("~")[0].strip(' \t;,"\xa0')
             metadata.tags[normalise(tag[1])] = (number, value)
+            if not _KNOWN_TAGS.fullmatch(normalise(tag[1])):
+                findings.leave_unused(path.name, f"<{tag[1]}>")
         elif line.strip(" \t;,\xa0"):
             body.append((number, line))
     return metadata, body
@@ -91,29 +110,32 @@ def _header_names(line: str) -> list[str]:
         return [name.strip() for name in re.split("[\t;,]", text) if name.strip()]
     words, names = text.split(), []
     while words:
-        known = [n for n in (4, 3, 2) if normalise("".join(words[:n])) in {*LINKS, "linktype"}]
+        known = [
+            n for n in (4, 3, 2) if normalise("".join(words[:n])) in {*LINKS.names, "linktype"}
+        ]
         size = known[0] if known else 1
         names.append(" ".join(words[:size]))
         words = words[size:]
     return names
 
 
-def _column_roles(comments: list[str], width: int) -> tuple[list[str | None], list[str]]:
-    """Roles by name where a header gives them, else by the format's fixed order."""
+def _header(comments: list[str], width: int, vocabulary: Vocabulary) -> list[str]:
+    """The names that a header gives, or with no header those of the format's fixed order."""
     for comment in reversed(comments):
         names = _header_names(comment)[:width]
-        roles = [LINKS.get(normalise(name)) for name in names]
-        if "tail" in roles and "head" in roles:
-            roles += [None] * (width - len(roles))
-            for position, standard in enumerate(_STANDARD[: min(width, 7)]):
-                if roles[position] is None and standard not in roles:
-                    roles[position] = standard
-            # A name that comes again in a trailing column is one of the user's own.
-            return [r if r not in roles[:p] else None for p, r in enumerate(roles)], names
-    return list(_STANDARD[:width]), _STANDARD
+        is_table_row = len(names) >= min(width, 5) and (
+            "\t" in comment.strip(" \t~;") or len(names) == width
+        )
+        if {"tail", "head"} <= vocabulary.roles(names) or (
+            is_table_row and comment is comments[-1]
+        ):
+            return names + [""] * (width - len(names))
+    return (_STANDARD + [""] * width)[:width]
 
 
-def _link_table(body: list[tuple[int, str]], path: Path, findings: Findings) -> Table:
+def _link_table(
+    body: list[tuple[int, str]], path: Path, reading: Reading, findings: Findings
+) -> Table:
     first = next((k for k, (_, line) in enumerate(body) if _is_link_row(line)), None)
     if first is None:
         raise findings.fatal(path, None, "has no link rows; is the file cut off?")
@@ -128,12 +150,20 @@ def _link_table(body: list[tuple[int, str]], path: Path, findings: Findings) -> 
             cause = f"has {len(cells)} values where other rows have {width}"
             hint = "; is the file cut off?" if line == rows[-1][0] else ""
             findings.fault(path, line, cause + hint, "rows of the wrong length")
-    roles, names = _column_roles([line for _, line in body[:first]], width)
-    if "time" not in roles or "head" not in roles:
-        cause = "a link needs at least init node, term node, capacity, length and free-flow time"
-        raise findings.fatal(path, rows[0][0], cause)
-    table = table_of(path, roles, whole, findings, names)
-    table.columns.pop("speed", None)  # TNTP states times; its speeds are only for information
+    vocabulary = LINKS.choosing(reading.columns)
+    names = _header([line for _, line in body[:first]], width, vocabulary)
+    matches: list[Match | None] = []
+    for match in vocabulary.matches(names):  # a name that comes again is one of the user's own
+        matches.append(None if match in matches else match)
+    table = table_of(path, matches, whole, findings, names, missing=frozenset())
+    # B and power have defaults, which must not stand in for a column that we failed to know.
+    strange = any(match is None for match in matches[: _STANDARD.index("speed")])
+    for role in ("tail", "head", "time", *(("b", "power") if strange else ())):
+        if role not in table and role not in vocabulary.chosen:
+            raise table.lacks(
+                role, "init node, term node, capacity, length, free-flow time, B and power"
+            )
+    table.drop("speed")  # TNTP states times; its speeds are only for information
     table.detect_decimal_mark()
     return table
 
@@ -148,11 +178,13 @@ def read_network(
 ) -> tuple[Links, Nodes, Metadata]:
     metadata, body = _split(text, path, findings)
     link_count, node_count, zone_count = (metadata.count(u) for u in ("links", "nodes", "zones"))
-    table = _link_table(body, path, findings)
+    if any(_ORIGIN.match(line) for _, line in body[:10]) and not link_count:
+        raise findings.fatal(path, None, "looks like a trip table; are the files' names swapped?")
+    table = _link_table(body, path, reading, findings)
     if link_count is not None and link_count != len(table):
         hint = "; is the file cut off?" if len(table) < link_count else ""
         metadata.contradiction("NUMBER OF LINKS", f"the file has {len(table)} whole links{hint}")
-    links = read_links(table, reading)
+    links = read_links(table, reading, Context(TNTP))
     touched = set(links.tail + links.head)
     for row, ends in enumerate(zip(table.ids("tail"), table.ids("head"))):
         if not all(isinstance(node, int) and node >= 0 for node in ends):
@@ -175,21 +207,34 @@ def read_network(
 
 def read_trips(text: str, path: Path, findings: Findings) -> tuple[Demand, Metadata]:
     metadata, body = _split(text, path, findings)
+    if "numberoflinks" in metadata.tags and not any(_ORIGIN.match(line) for _, line in body):
+        raise findings.fatal(path, None, "looks like a network; are the files' names swapped?")
     metadata.count("zones")
     table = _trip_table(body, path, findings)
     demand = long_demand(table)
     stated, total = metadata.number("TOTAL OD FLOW"), float(demand.trips.sum())
     if stated is not None:
-        written = metadata.tags["totalodflow"][1].replace(",", ".")
-        rounding = 0.5 * 10.0 ** -len(written.partition(".")[2]) + 1e-9 * stated
+        written = re.sub(r"[^\d.,eE+-]|,(?=.*\.)", "", metadata.tags["totalodflow"][1])
+        rounding = last_digit(written) / 2 + 1e-9 * stated
         ends_whole = bool(body) and body[-1][1].rstrip().endswith(";")
         finding = f"the trips add up to {total:.10g}"
         if abs(total - stated) > rounding + ends_whole * _TOTAL_TOLERANCE * stated:
             advice = "is the file cut off? If you edited it, correct or delete this line"
             metadata.contradiction("TOTAL OD FLOW", f"{finding}; {advice}")
         elif abs(total - stated) > rounding:
-            findings.note(f"warning: {path.name} states {stated:.10g} trips, but {finding}")
+            findings.warn(f"{path.name} states {stated:.10g} trips, but {finding}")
+    if (multiplier := metadata.number("DEMAND MULTIPLIER")) not in (None, 1):
+        findings.note(
+            f"{path.name}: the trips are multiplied by its <DEMAND MULTIPLIER> {multiplier:g}"
+        )
+        demand.trips = demand.trips * (multiplier or 0.0)
     return demand, metadata
+
+
+def factors(*files: Metadata | None) -> dict[str, float]:
+    """The weights of toll and distance that the files state. As in tap-b, the later one wins."""
+    stated = ((name, file.number(tag)) for file in files if file for tag, name in _FACTORS.items())
+    return {name: value for name, value in stated if value is not None}
 
 
 def _trip_table(body: list[tuple[int, str]], path: Path, findings: Findings) -> Table:
@@ -203,6 +248,8 @@ def _trip_table(body: list[tuple[int, str]], path: Path, findings: Findings) -> 
             origin, line = start[1], start[2]
         if origin is None and not re.match(r"\s*\d+\s*:", line):
             continue  # a title
+        if ":" not in line:  # the format's description also has commas in their place
+            line = re.sub(r"(?:^|(?<=;))(\s*\d+\s*),", r"\1:", line)
         words = line.replace(";", " ").replace(":", " : ").split()
         count = len(words) // 3
         if origin is None:
@@ -226,8 +273,11 @@ def declare_zones(nodes: Nodes, demand: Demand, network: Metadata, trips: Metada
     count = network.count("zones")
     stated = trips.count("zones") if trips else None
     if trips and count is not None and stated not in (None, count):
-        trips.contradiction("NUMBER OF ZONES", f"{network.path.name} says {count}")
-    count = stated if count is None else count
+        network.findings.warn(
+            f"{network.path.name} states {count} zones and {trips.path.name} {stated}; "
+            "check that they belong together"
+        )
+    count = count if stated is None else stated
     if count is None:
         return
     known = set(nodes.ids)
@@ -239,7 +289,7 @@ def declare_zones(nodes: Nodes, demand: Demand, network: Metadata, trips: Metada
             cause = f"unknown zone {demand.zones[position]}: <NUMBER OF ZONES> is {count}"
             network.findings.fault(demand.source, demand.first_line(position), cause, "zones")
     elif nodes.centroids != {str(zone) for zone in demand.zones} and nodes.centroids:
-        network.findings.note(
-            "warning: the zones are not numbered first, yet <FIRST THRU NODE> closes the nodes "
+        network.findings.warn(
+            "the zones are not numbered first, yet <FIRST THRU NODE> closes the nodes "
             "below it to through traffic; --through-zones opens them"
         )

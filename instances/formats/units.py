@@ -1,70 +1,137 @@
-"""Free-flow times from lengths and speeds."""
+"""Units of length, speed and time: what the files say of them, and whether that can be right."""
 
 import re
 
 import numpy as np
 
 from instances.arrays import Floats
-from instances.errors import InputError
-from instances.formats.columns import LINKS, normalise
-from instances.formats.parts import Reading
+from instances.errors import Findings, InputError
+from instances.formats.columns import words_of
+from instances.formats.parts import Context, Links, Reading, Units
 from instances.formats.table import Table
+from instances.network import Instance
 
-_MILE, _FOOT = 1609.344, 0.3048
-METRES = {
-    **dict.fromkeys(["mile", "miles", "mi"], _MILE),
-    **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1000.0),
-    **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0),
-    **dict.fromkeys(["foot", "feet", "ft"], _FOOT),
+METRES = {"mile": 1609.344, "km": 1000.0, "meter": 1.0, "foot": 0.3048}
+METRES_PER_HOUR = {"mph": 1609.344, "kph": 1000.0, "m/s": 3600.0, "ft/min": 60 * 0.3048}
+PER_HOUR = {"hour": 1.0, "minute": 60.0, "second": 3600.0}
+# How each is spelled, in words joined by spaces.
+_SPELLINGS = {
+    "mile": r"mi|miles?",
+    "km": r"km|kilomet(er|re)s?",
+    "meter": r"m|met(er|re)s?",
+    "foot": r"ft|foot|feet",
+    "mph": r"mph|(mi|miles?) (per )?(h|hr|hour)",
+    "kph": r"kph|kmh|kmph|(km|kilomet(er|re)s?) (per )?(h|hr|hour)",
+    "m/s": r"mps|(m|met(er|re)s?) (per )?(s|sec|second)",
+    "ft/min": r"(ft|feet) (per )?min",
+    "hour": r"h|hrs?|hours?",
+    "minute": r"mins?|minutes?",
+    "second": r"s|secs?|seconds?",
 }
-METRES_PER_HOUR = {
-    "mph": _MILE,
-    **dict.fromkeys(["kph", "kmh", "kmph", "km/h"], 1000.0),
-    **dict.fromkeys(["m/s", "mps"], 3600.0),
-    "ft/min": 60 * _FOOT,
-}
+_IMPERIAL = ("mile", "foot", "mph", "ft/min")
 _PLAUSIBLE_MINUTES = (0.005, 60.0)
+# A typical road is at least as long as the straight line between its ends, and not much longer.
+_PLAUSIBLE_WINDING = (0.9, 1.35)
+_FASTEST_TYPICAL_MPH = 85
+_METRES_PER_DEGREE = 111_195.0
 
 
-def _unit_in_header(table: Table, role: str, known: dict[str, float]) -> str | None:
-    for cell in table.header:
-        unit = re.search(r"[(\[](.*?)[)\]]", cell.lower())
-        if LINKS.get(normalise(cell)) == role and unit and unit[1].strip() in known:
-            return unit[1].strip()
-    return None
+def _named(unit: str | None, known: dict[str, float], option: str) -> str | None:
+    if unit is None:
+        return None
+    for name in known:
+        if re.fullmatch(_SPELLINGS[name], " ".join(words_of(unit))):
+            return name
+    raise InputError(f"unknown unit {unit!r}; {option} takes {', '.join(known)}")
 
 
-def _factor(unit: str, known: dict[str, float], option: str) -> float:
-    if unit.lower() not in known:
-        raise InputError(f"unknown unit {unit!r}; {option} takes {', '.join(known)}")
-    return known[unit.lower()]
+def _in_header(table: Table, role: str, known: dict[str, float]) -> str | None:
+    header = " ".join(words_of(table.names.get(role, "")))
+    return next((name for name in known if re.search(rf" ({_SPELLINGS[name]})$", header)), None)
 
 
-def minutes_to_drive(table: Table, length: Floats, reading: Reading) -> Floats:
-    length_unit = reading.length_unit or _unit_in_header(table, "length", METRES)
-    speed_unit = reading.speed_unit or _unit_in_header(table, "speed", METRES_PER_HOUR)
-    if not (length_unit and speed_unit):
-        stated = (length_unit or speed_unit or "mile").lower()
-        imperial = (METRES | METRES_PER_HOUR).get(stated) in (_MILE, _FOOT, 60 * _FOOT)
-        length_unit = length_unit or ("mile" if imperial else "km")
-        speed_unit = speed_unit or ("mph" if imperial else "kph")
+def units_of(table: Table, reading: Reading, context: Context) -> Units:
+    """From the user, else the header, else a side table, else the dialect."""
+    units = Units(
+        _named(reading.length_unit, METRES, "--length-unit")
+        or _in_header(table, "length", METRES)
+        or _named(context.length_unit, METRES, "--length-unit")
+        or context.dialect.length_unit,
+        _named(reading.speed_unit, METRES_PER_HOUR, "--speed-unit")
+        or _in_header(table, "speed", METRES_PER_HOUR)
+        or _named(context.speed_unit, METRES_PER_HOUR, "--speed-unit")
+        or context.dialect.speed_unit,
+        _in_header(table, "time", PER_HOUR)
+        or (context.dialect.time_unit if "time" in table else None),
+    )
+    by_dialect = units.length and units.length == context.dialect.length_unit
+    if by_dialect and not (table.filled("time") or reading.length_unit):
         table.findings.note(
-            f"{table.name}: lengths in {length_unit} and speeds in {speed_unit} assumed; "
+            f"{table.name} is read as {context.dialect.name}, with lengths in {units.length} and "
+            f"speeds in {units.speed}; --length-unit and --speed-unit set them"
+        )
+    return units
+
+
+def time_to_drive(table: Table, length: Floats, units: Units) -> Floats:
+    """In the unit of the table's own times, or minutes. Notes in `units` what it assumes."""
+    table.require_one("length")
+    table.require_one("speed")
+    if not (units.length and units.speed):
+        imperial = (units.length or units.speed or "mile") in _IMPERIAL
+        units.length = units.length or ("mile" if imperial else "km")
+        units.speed = units.speed or ("mph" if imperial else "kph")
+        table.findings.note(
+            f"{table.name}: lengths in {units.length} and speeds in {units.speed} assumed; "
             "--length-unit and --speed-unit set them"
         )
-    metres = length * _factor(length_unit, METRES, "--length-unit")
-    speed = table.numbers("speed") * _factor(speed_unit, METRES_PER_HOUR, "--speed-unit")
+    units.time, units.times_from_lengths = units.time or "minute", True
+    metres, stated = length * METRES[units.length], table.numbers("speed")
+    speed = stated * METRES_PER_HOUR[units.speed]
     for row in np.flatnonzero((speed == 0) & (metres > 0)):
         table.fault(row, "speed 0 gives no travel time; to close a link set lanes to 0", "speed 0")
-    minutes = 60 * metres / np.where(speed > 0, speed, 1.0)
+    if units.speed == "mph" and np.median(stated) > _FASTEST_TYPICAL_MPH:
+        table.findings.warn(
+            f"{table.name}: the median speed is {np.median(stated):g} mph; --speed-unit kph fits"
+        )
+    time = PER_HOUR[units.time] * metres / np.where(speed > 0, speed, 1.0)
+    _check_minutes(table, time * 60 / PER_HOUR[units.time], units.length)
+    return time
+
+
+def _check_minutes(table: Table, minutes: Floats, unit: str) -> None:
     typical = float(np.median(minutes[minutes > 0])) if minutes.any() else 1.0
     shortest, longest = _PLAUSIBLE_MINUTES
     if not shortest <= typical <= longest:
-        imperial = METRES[length_unit.lower()] in (_MILE, _FOOT)
-        small, large = ("foot", "mile") if imperial else ("meter", "km")
-        table.findings.note(
-            f"warning: with lengths in {length_unit}, the median link of {table.name} takes "
-            f"{typical:,.4g} minutes; if they are in another unit, pass it, as in "
-            f"--length-unit {small if typical > longest else large}"
+        instead = {other: typical * METRES[other] / METRES[unit] for other in METRES}
+        fitting = [
+            f"--length-unit {u} gives {t:.3g}"
+            for u, t in instead.items()
+            if shortest <= t <= longest
+        ]
+        table.findings.warn(
+            f"with lengths in {unit}, the median link of {table.name} takes {typical:,.4g} "
+            f"minutes; {', '.join(fitting) or 'check the lengths and speeds'}"
         )
-    return minutes
+
+
+def check_lengths(instance: Instance, links: Links, findings: Findings) -> None:
+    """Set the lengths that times come from against the distances between coordinates in degrees."""
+    places, unit = instance.coordinates, links.units.length
+    if not (links.units.times_from_lengths and unit and instance.in_degrees) or places is None:
+        return
+    across = places[instance.head] - places[instance.tail]
+    across[:, 0] *= np.cos(np.radians(places[instance.tail, 1]))
+    straight = _METRES_PER_DEGREE * np.hypot(*across.T)
+    if not (measured := (straight > 0) & (instance.length > 0)).any():
+        return
+    ratio, (low, high) = (
+        np.median(instance.length[measured] / straight[measured]),
+        _PLAUSIBLE_WINDING,
+    )
+    fitting = [name for name, metres in METRES.items() if low <= ratio * metres <= high]
+    if fitting and unit not in fitting:
+        findings.warn(
+            f"lengths are taken in {unit}, but the nodes' coordinates fit --length-unit "
+            f"{fitting[0]}; check --speed-unit too"
+        )

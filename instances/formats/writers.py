@@ -11,6 +11,7 @@ from instances.errors import InputError
 from instances.files import csv_text
 from instances.formats.columns import MAX_DEGREE
 from instances.formats.folder import GENERATED_MARK
+from instances.formats.shapes import line_text
 from instances.network import Instance
 from instances.outputs import Output, guard, holding
 
@@ -57,7 +58,9 @@ def _link_columns(instance: Instance, names: tuple[str, str, str]) -> Columns:
         _named(instance, instance.tail),
         _named(instance, instance.head),
     ]
-    extras = {"length": instance.length.tolist(), "toll": instance.existing_toll.tolist()}
+    extras: Columns = {"length": instance.length.tolist(), "toll": instance.existing_toll.tolist()}
+    if instance.shapes:
+        extras["geometry"] = list(map(line_text, instance.shapes))
     return dict(zip(names, ends)) | _cost_columns(instance) | extras
 
 
@@ -96,12 +99,26 @@ def _gmns(instance: Instance) -> dict[str, str]:
         "node_type": ["" if passable else "centroid" for passable in instance.passable],
         "zone_id": [node if zone else "" for node, zone in zip(instance.node_ids, instance.zone)],
     }
+    config = {"dataset_name": instance.name, "version_number": 0.96}
+    config |= {"long_length": instance.length_unit, "crs": instance.crs}
     return {
         "link.csv": csv_text(links),
         "node.csv": csv_text(nodes),
         "demand.csv": _demand_csv(instance, ("o_zone_id", "d_zone_id", "volume")),
-        "config.csv": csv_text({"dataset_name": [instance.name], "version_number": [0.96]}),
+        "zone.csv": csv_text({"zone_id": _named(instance, np.flatnonzero(instance.zone))}),
+        "config.csv": csv_text({key: [value] for key, value in config.items() if value}),
     }
+
+
+def shortcomings(instance: Instance, file_format: str) -> list[str]:
+    """What the format asks for and the instance cannot give."""
+    unplaced = _axis(instance, 0).count("")
+    if file_format == "gmns" and unplaced:
+        return [
+            f"warning: GMNS requires x_coord and y_coord, which {unplaced:,} nodes lack, so the "
+            "files are not valid GMNS; --nodes FILE gives coordinates"
+        ]
+    return []
 
 
 def _tntp(instance: Instance) -> dict[str, str]:

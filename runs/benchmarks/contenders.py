@@ -1,6 +1,10 @@
 """What the benchmarks time. Imports are local, so that peak memory is each contender's own."""
 
+import multiprocessing
+import tempfile
 from collections.abc import Callable
+from dataclasses import astuple, replace
+from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
@@ -58,20 +62,37 @@ def per_iteration(nodes: int) -> Timing:
     return seconds / count, f"generated, links × destinations {size:,}, iterations {count}"
 
 
-def reading_trips(name: str) -> Timing:
-    from instances import catalog
-    from instances.errors import Findings
-    from instances.formats.folder import find_files
-    from instances.formats.text import read_text
-    from instances.formats.tntp import read_trips
+def reading(name: str, copies: int, file_format: str) -> Timing:
+    """The time to read a network laid side by side with copies of itself."""
+    with tempfile.TemporaryDirectory() as folder:
+        # In a process of its own, so that writing adds nothing to this one's peak memory.
+        writer = multiprocessing.get_context("spawn").Process(
+            target=_write_copies, args=(name, copies, file_format, Path(folder))
+        )
+        writer.start()
+        writer.join()
+        seconds, found = _timed(lambda: load(folder))
+        size = sum(file.stat().st_size for file in found.sources)
+    return seconds, f"{size / 1e6:.1f} MB, {len(found.trips):,} pairs"
 
-    load(name)  # fetches it if need be
-    path = find_files(catalog.at_hand(catalog.find_entry(name))).demand  # type: ignore[arg-type]
-    times = [
-        _timed(lambda: read_trips(read_text(path, Findings()), path, Findings()))[0]
-        for _ in range(5)
-    ]
-    return median(times), f"{path.stat().st_size / 1e6:.1f} MB"
+
+def _write_copies(name: str, copies: int, file_format: str, folder: Path) -> None:
+    from instances.costs import LinkCosts
+    from instances.formats.writers import write_instance
+
+    one = load(name)
+    moved = {
+        field: np.concatenate([getattr(one, field) + k * one.node_count for k in range(copies)])
+        for field in ("tail", "head", "origin", "destination")
+    }
+    kept = ("length", "existing_toll", "trips", "zone", "centroid", "coordinates")
+    same = {field: np.concatenate([getattr(one, field)] * copies) for field in kept}
+    costs = LinkCosts(*(np.concatenate([values] * copies) for values in astuple(one.costs)))
+    nodes, links = (tuple(range(1, copies * n + 1)) for n in (one.node_count, one.link_count))
+    arrays: dict[str, Any] = moved | same
+    write_instance(
+        replace(one, node_ids=nodes, link_ids=links, costs=costs, **arrays), folder, file_format
+    )
 
 
 def tariff_change(name: str, booths: int, incremental: bool) -> Timing:
@@ -102,8 +123,6 @@ def tariff_change(name: str, booths: int, incremental: bool) -> Timing:
 
 def oracle_query(name: str, how: str) -> Timing:
     """The mean time to answer for a random booth set. Only `remembering` may skip the LP."""
-    from dataclasses import replace
-
     from algorithms.assignment.solver import system_optimum
     from algorithms.first_best.oracle import Oracle
     from algorithms.first_best.target import TARGET_GAP, target_of

@@ -43,10 +43,12 @@ def assignment() -> Iterator[Case]:
 
 
 def reading() -> Iterator[Case]:
-    """Reading a large trip table"""
-    yield Case(
-        "chicago-sketch trips", {"TNTP": partial(contenders.reading_trips, "chicago-sketch")}
-    )
+    """Reading Chicago Sketch, and ten copies of it"""
+    for kind in ("tntp", "csv"):
+        sizes = {
+            f"{n} times": partial(contenders.reading, "chicago-sketch", n, kind) for n in (1, 10)
+        }
+        yield Case(f"chicago-sketch as {kind}", dict(sizes))
 
 
 def columns() -> Iterator[Case]:

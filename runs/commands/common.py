@@ -45,6 +45,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
     kind: Any = (
         bool if option.kind is bool else (str if option.kind is list else option.kind) | None
     )
+    kind = list[str] | None if name == "column" else kind
     info = typer.Option(flag(name), help=option.help, metavar=metavar, show_default=False)
     return inspect.Parameter(
         name,

@@ -79,6 +79,10 @@ def check(
         "trips within a zone": float(found.trips[within].sum()),
         "coordinates": found.coordinates is not None,
         "sha256": found.sha256,
+        **found.account,
+        "unit of time": found.time_unit or "not stated",
+        "unit of length": found.length_unit or "not stated",
+        "CRS": found.crs or "not stated",
     }
     if as_json:
         say(json.dumps(facts | {"notes": found.notes}))
@@ -87,10 +91,11 @@ def check(
 
 
 def _write(instance: "Instance", out: Path, file_format: str) -> None:
-    from instances.formats.writers import write_instance
+    from instances.formats.writers import shortcomings, write_instance
 
     for path in write_instance(instance, out, file_format.lower()):
         say(f"wrote {path}")
+    show_notes(shortcomings(instance, file_format.lower()))
 
 
 @with_options(INSTANCE)

@@ -32,6 +32,13 @@ def link_ends(record: dict[str, Any]) -> tuple[Ints, Floats]:
     return np.array(ends), np.array([known.get(node, (None, None)) for node in position], float)
 
 
+def link_lines(record: dict[str, Any]) -> list[Floats]:
+    """Each link's shape, or else the straight line between its nodes."""
+    ends, places = link_ends(record)
+    shapes = record.get("geometry", {}).get("shapes") or [None] * len(ends)
+    return [places[pair] if shape is None else np.array(shape) for pair, shape in zip(ends, shapes)]
+
+
 def in_degrees(places: Floats) -> bool:
     return bool(np.all(np.nanmax(np.abs(places), axis=0) <= (180, 90)))
 

@@ -1,11 +1,8 @@
 """Choosing what to write from the source and the file's ending."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
@@ -13,7 +10,7 @@ from instances.errors import InputError
 from instances.outputs import Output, guard, marked
 from runs import summary
 from runs.reports import pages, plots
-from runs.reports.geometry import link_ends
+from runs.reports.layers import geojson
 from runs.result import Result
 from runs.studies.runner import StudyFolder
 from runs.studies.summary import summarise
@@ -67,30 +64,8 @@ def _of_study(folder: StudyFolder, kind: str) -> str | dict[str, Figure]:
 def _of_record(result: Result, kind: str) -> str | dict[str, Figure]:
     record = result.to_dict()
     if kind == "geojson":
-        return _geojson(record)
+        return geojson(record)
     figures = plots.record_plots(record, summary.objective_name(result))
     if kind == "html":
         return pages.record_page(result, figures)
     return {"map": plots.network_map(record, summary.title(result))} | figures
-
-
-def _geojson(record: dict[str, Any]) -> str:
-    """Coordinates are written as the node file gave them; a link without any has no geometry."""
-    (ends, places), links = link_ends(record), record["links"]
-    if np.isnan(places).all():
-        raise InputError(
-            "GeoJSON needs coordinates and this record has none; solve with --nodes FILE"
-        )
-    features = [
-        {
-            "type": "Feature",
-            "geometry": None
-            if np.isnan(line).any()
-            else {"type": "LineString", "coordinates": line.tolist()},
-            "properties": {name: values[k] for name, values in links.items()},
-        }
-        for k, line in enumerate(places[ends])
-    ]
-    name = record["instance"]["name"]
-    collection = {"type": "FeatureCollection", "generator": "Tollwright", "name": name}
-    return json.dumps(collection | {"features": features}) + "\n"

@@ -152,5 +152,5 @@ def test_heavy_traffic_is_feasible_in_the_exported_model_too(problem, tmp_path):
     network("siouxfalls")
     result = runs.solve(problem, "siouxfalls", demand_scale=100)
     runs.write_model(runs.build_model(problem, "siouxfalls", demand_scale=100), tmp_path / "m.lp")
-    assert result.status == "optimal"
+    assert result.details["verified"] and result.gap < 1e-6
     assert solve_file("highs", tmp_path / "m.lp")[0] == pytest.approx(result.objective, rel=1e-3)

@@ -33,7 +33,7 @@ FIRST_BEST = {
     "mscp": {"nine-node": 1493.533, "siouxfalls": 14492931.307},
     "minsys": {
         "nine-node": 887.5722, "siouxfalls": 2066638.7446, "friedrichshain": 105292.4801,
-        "tiergarten": 26043.7673, "anaheim": 59768.9069,
+        "anaheim": 59768.9069,
     },
     "minrev": {"nine-node": -1712.42783, "siouxfalls": -3327074.1565},
     "minmax": {
@@ -114,6 +114,16 @@ def test_first_best_tolls(problem, name, method):
     assert result.details["verified"] and (result.status == "optimal" or has_ties)
     expected = pytest.approx(FIRST_BEST[problem][name], rel=1e-6, abs=6e-6)
     assert result.objective == expected and result.bound == expected
+
+
+def test_another_optimum_of_tiergarten_needs_less_revenue_than_the_reference():
+    """The reference is for one system optimum, and the connectors allow others."""
+    result = runs.solve("minsys", named("tiergarten"))
+    assert result.details["bound_holds_for"] == "every optimum" and result.gap < 1e-6
+    drivers = runs.solve("ue", named("tiergarten"), tolls=result.links["toll"].tolist())
+    assert drivers.phi == pytest.approx(runs.solve("mm2", named("tiergarten")).phi, rel=1e-7)
+    assert drivers.details["revenue"] == pytest.approx(result.objective)
+    assert 0.99 * 26043.7673 < result.objective < 0.999 * 26043.7673
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,64 @@
+"""The bytes of a file, which may be gzipped or lie in a zip archive."""
+
+import gzip
+import zipfile
+import zlib
+from pathlib import Path
+
+from instances.errors import InputError
+from instances.limits import LIMITS, check_limit
+
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    gzip.BadGzipFile,
+    NotImplementedError,
+    RuntimeError,
+)
+
+
+def is_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and path.is_file()
+
+
+def on_disk(path: Path) -> Path:
+    """The real file in which a path lies."""
+    return next((parent for parent in path.parents if parent.is_file()), path)
+
+
+def members(archive: Path) -> dict[Path, zipfile.ZipInfo]:
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            listed = [member for member in opened.infolist() if not member.is_dir()]
+    except _DAMAGE as error:
+        raise InputError(f"{archive}: is cut off or damaged ({error})") from error
+    return {archive / m.filename.lstrip("/"): m for m in listed if "__MACOSX" not in m.filename}
+
+
+def file_bytes(path: Path) -> bytes:
+    archive = on_disk(path)
+    try:
+        if archive != path and is_archive(archive):
+            if (member := members(archive).get(path)) is None:
+                raise InputError(f"{archive} holds no {path.name}")
+            # No more is unpacked than the archive declares.
+            check_limit(path, None, member.file_size, "bytes")
+            with zipfile.ZipFile(archive) as opened:
+                return opened.read(member)
+        check_limit(path, None, path.stat().st_size, "bytes")
+        with path.open("rb") as file:
+            is_packed = file.read(2) == b"\x1f\x8b"
+        return _gunzipped(path) if is_packed else path.read_bytes()
+    except _DAMAGE as error:
+        raise InputError(f"{path}: is cut off, damaged or encrypted ({error})") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def _gunzipped(path: Path) -> bytes:
+    """The size in a gzip file wraps at 4 GB, so it is measured first, with nothing kept."""
+    with gzip.open(path) as file:
+        check_limit(path, None, file.seek(LIMITS["bytes"] + 1), "bytes")
+        file.seek(0)
+        return file.read()

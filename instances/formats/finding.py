@@ -1,0 +1,139 @@
+"""Which of the files in a place are the network, the trips and the nodes."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from instances.errors import Findings, InputError
+from instances.formats import containers, layers
+from instances.formats.archives import is_archive, on_disk
+from instances.formats.columns import DEMAND, LINKS, NODES
+from instances.formats.containers import entries, holds_tables, plain_name
+from instances.formats.delimited import find_header
+from instances.formats.text import read_text
+from instances.outputs import marked
+
+_TEXT = (".tntp", ".txt", ".csv", ".tsv", ".dat")
+_TABLES = (*_TEXT, *containers.HOLDERS)
+# The words that end a file's name, and its possible endings.
+_KINDS = {
+    "network": (r"net|network|links?|edges?|arcs?", _TABLES),
+    "demand": (r"trips?|demand|od|matrix", _TABLES),
+    "nodes": (r"nodes?", (*_TABLES, ".geojson", ".json")),
+}
+# What tells a sheet or layer of each kind, where its name does not.
+_HEADERS = {
+    "network": (LINKS, lambda roles: {"tail", "head"} <= roles and len(roles - {"id"}) > 2),
+    "demand": (DEMAND, lambda roles: len(roles) == 3),
+    "nodes": (NODES, lambda roles: "id" in roles and bool({"x", "zone", "centroid"} & roles)),
+}
+
+
+@dataclass(frozen=True)
+class Files:
+    """`beside` is every file in the same places that does not belong to another network."""
+
+    name: str
+    network: Path
+    demand: Path | None
+    nodes: Path | None
+    beside: list[Path]
+
+    def side(self, *names: str) -> Path | None:
+        return next((p for p in self.beside if plain_name(p).name.lower() in names), None)
+
+
+def _prefix(path: Path, kind: str) -> str | None:
+    """What precedes the word that marks a file as of this kind, or None if it is not."""
+    (words, suffixes), path = _KINDS[kind], plain_name(path)
+    match = re.fullmatch(rf"(?:(.*)[_\-. ])?(?:{words})", path.stem, re.I)
+    return (match[1] or "") if match and path.suffix.lower() in suffixes else None
+
+
+def is_result(path: Path) -> bool:
+    try:
+        return marked(r"\Aid,from,to,flow,time,toll,capacity\b")(path)
+    except OSError:
+        return False
+
+
+def _of_kind(paths: list[Path], kind: str, prefix: str | None = None) -> list[Path]:
+    found = [path for path in paths if _prefix(path, kind) is not None]
+    if kind == "network":  # results may have been saved beside the network
+        found = [path for path in found if not is_result(path)] or found
+    if kind == "demand" and not found:
+        found = [path for path in paths if path.suffix.lower() == ".omx"]
+        found = [path for path in found if re.fullmatch(_KINDS[kind][0], path.stem, re.I)] or found
+    if not found:
+        tables = [path for path in paths if holds_tables(path.parent)]
+        found = [p for p in tables if find_header(read_text(p, Findings()), *_HEADERS[kind])]
+    # A workbook or layer is often the source of the text file beside it.
+    found = [path for path in found if not holds_tables(path)] or found
+    return [path for path in found if _prefix(path, kind) == prefix] or found
+
+
+def _only(found: list[Path], folder: Path, what: str, option: str, examples: str) -> Path:
+    if len(found) == 1:
+        return found[0]
+    if found:
+        names = ", ".join(path.name for path in found)
+        raise InputError(f"{folder}: more than one {what} ({names}); name one with {option}")
+    raise InputError(f"{folder}: no {what} such as {examples}; name the file with {option}")
+
+
+def table_in(path: Path, kind: str) -> Path:
+    """The path itself, or the sheet, layer or member in it that is of this kind."""
+    if not (holds_tables(path) or is_archive(path)):
+        return path
+    inside = entries(path)
+    found = inside if len(inside) == 1 else _of_kind(inside, kind)
+    if len(found) != 1:
+        names = ", ".join(entry.name for entry in found or inside) or "no table"
+        raise InputError(f"{path} holds {names}; name the {kind} as {path}/NAME.csv")
+    return table_in(found[0], kind)
+
+
+def _network_in(folder: Path) -> Path:
+    paths = entries(folder)
+    found = [path for path in paths if path.name == layers.PROJECT] or _of_kind(paths, "network")
+    found = found or [path for path in paths if holds_tables(path)]
+    return _only(found, folder, "network", "--instance", "*_net.tntp or links.csv")
+
+
+def find_files(
+    path: Path, demand: Path | None = None, nodes: Path | None = None, needs_demand: bool = True
+) -> Files:
+    is_folder = path.is_dir() or is_archive(path)
+    file = _network_in(path) if is_folder else path
+    network, folder = table_in(file, "network"), file.parent
+    # The other sheets or layers of the network's own file come before the files beside it.
+    places = [entries(network.parent)] if holds_tables(network.parent) else []
+    folder = folder.parent if holds_tables(folder) else folder
+    places.append([p for p in entries(folder) if p != network.parent])
+    if network.parent.name == layers.PROJECT and (
+        on_disk(folder).is_file() or (folder / "matrices").is_dir()
+    ):
+        places.append(entries(folder / "matrices"))
+    prefix = _prefix(file, "network")
+
+    def first(kind: str) -> list[Path]:
+        others = ([p for p in paths if p != network] for paths in places)
+        return next(filter(None, (_of_kind(paths, kind, prefix) for paths in others)), [])
+
+    if demand is None and (needs_demand or len(first("demand")) == 1):
+        examples = "*_trips.tntp, demand.csv or *.omx"
+        demand = _only(first("demand"), folder, "trip table", "--demand", examples)
+    if nodes is None:
+        # Beside a file named on its own, a node file of another name is another network's.
+        own = (prefix,) if ".tntp" in file.name.lower() else (prefix, "", None)
+        found = [p for p in first("nodes") if is_folder or _prefix(p, "nodes") in own]
+        nodes = min(found, key=lambda p: p.suffix.lower() not in _TEXT, default=None)
+    beside = [p for paths in places for p in paths if not is_result(p)]
+    strangers = {_prefix(p, "network") for p in beside} - {prefix, None, ""}
+    beside = [p for p in beside if not {_prefix(p, kind) for kind in _KINDS} & strangers]
+    in_folder = prefix == "" or file.name == layers.PROJECT
+    name = prefix or (
+        folder.resolve().name.removesuffix(".zip") if in_folder else plain_name(file).stem
+    )
+    demand, nodes = demand and table_in(demand, "demand"), nodes and table_in(nodes, "nodes")
+    return Files(name, network, demand, nodes, beside)

@@ -1,0 +1,27 @@
+"""Points and lines in well-known text."""
+
+import re
+
+import numpy as np
+
+from instances.arrays import Floats
+
+_KINDS = re.compile(r"\s*(?:SRID=\d+;)?(?:MULTI)?(?:POINT|LINESTRING)\s*Z?M?\s*\(", re.I)
+
+
+def parse_shape(text: str) -> Floats | None:
+    """The x and y of each point, the parts of a line joined, or None if there is no such shape."""
+    if not (start := _KINDS.match(text)):
+        return None
+    points = re.sub(r"[()]", " ", text[start.end() :]).split(",")
+    try:
+        shape = np.array([point.split()[:2] for point in points if point.strip()], float)
+    except ValueError:
+        return None
+    return shape if shape.shape[1:] == (2,) and np.isfinite(shape).all() else None
+
+
+def line_text(shape: Floats | None) -> str:
+    return (
+        "" if shape is None else f"LINESTRING ({', '.join(f'{x} {y}' for x, y in shape.tolist())})"
+    )

@@ -1,0 +1,109 @@
+"""Naming what was not read. Whatever may change the answer is a warning that says what to do."""
+
+import re
+from collections.abc import Container, Iterable
+from pathlib import Path
+
+from instances.errors import Findings
+from instances.formats.columns import LINKS, normalise
+from instances.formats.table import Table
+
+_TURNS = "turns are not modelled, so routes may make banned or slow turns"
+_CLASSES = "all trips are one class of cars; add the others to the trip table in car units"
+_PERIODS = "one period is solved, with capacities as given; --demand-scale fits the trips to it"
+# A pattern of names, the values that would change nothing, and what to do.
+_LINK_COLUMNS = (
+    (
+        r"^dir|direction|(one|two|bi)way|bidir|^both",
+        "1",
+        "each row is taken as one-way; --column direction=NAME reads 0 as two-way, -1 as reversed",
+    ),
+    (r"turn(?!pike)|prohib", "0", _TURNS),
+    (r"preload|background|base(vol|flow)", "0", "links start empty; add its traffic to the trips"),
+    (r"^vdf(type|code|function)?$|delayfunction", "0 bpr", "all links get the BPR function"),
+    (r"phf|plf|period", "1 -1", _PERIODS),
+    (r"toll|^cost$|charge|penalty", "0", "--column toll=NAME with --toll-weight would count it"),
+    (
+        r"^(vdf(cap|fftt|alpha|beta)|cap|fft)|capacity|freeflow|traveltime",
+        "0",
+        "if it holds the values to use, name it with --column ROLE=NAME",
+    ),
+    (
+        r"allow|access$|^modes?$|^uses?$|^ban(ned)?$|status|^open$|^active$",
+        "all",
+        "all links are open to cars; --column uses=NAME or closed=NAME reads it",
+    ),
+)
+_FILES = (
+    (r"movement|turn", _TURNS),
+    (r"modetype|agenttype|class", _CLASSES),
+    (r"tod$|period|timeset|^settings", _PERIODS),
+    (r"toll", "its tolls are not charged; give it to ue as --tolls"),
+    (r"nodes?$", "any centroids in it are open to through traffic; --nodes names it"),
+    (r"trip|demand|matri|^od|od$", "its trips are left out; --demand names the table to use"),
+)
+_TABLES = (
+    ".tntp",
+    ".txt",
+    ".csv",
+    ".tsv",
+    ".dat",
+    ".omx",
+    ".aem",
+    ".xlsx",
+    ".gpkg",
+    ".shp",
+    ".yml",
+)
+_NO_TABLES = re.compile(r"readme|licen[cs]e|generated|requirements", re.I)
+
+
+def _changes_nothing(cells: Iterable[str], neutral: str) -> bool:
+    values = {re.sub(r"[.,]0*$", "", cell.lower()) for cell in set(cells)}
+    return values <= {"", "nan", *neutral.split()}
+
+
+def report_link_columns(table: Table, waived: Container[str]) -> None:
+    """The dialect or the user has said that the columns of `waived` roles do not count."""
+    for name, cells in table.unused.items():
+        rules = (rule for rule in _LINK_COLUMNS if re.search(rule[0], normalise(name)))
+        rule = None if LINKS.role(name) in waived else next(rules, None)
+        if rule and not _changes_nothing(cells, rule[1]):
+            advice = rule[2].replace("NAME", name)
+            table.findings.warn(f"{table.name}: the column {name} is not used: {advice}")
+        else:
+            table.findings.leave_unused(table.name, name)
+
+
+def report_trip_columns(table: Table) -> None:
+    """Another column is likely more trips, or what tells the rows of one pair apart."""
+    for name, cells in table.unused.items():
+        labels = re.search(
+            r"name|^(unnamed\d*|index|id|no|row|)$|note|comment|coord|geom", normalise(name)
+        )
+        if labels or (len(set(cells)) == 1 and not re.match(r"0*\.?0*[1-9]", cells[0])):
+            table.findings.leave_unused(table.name, name)
+        else:
+            table.findings.warn(
+                f"{table.name}: the column {name} is not used, and all rows count alike; "
+                f"if it holds the trips, pass --column trips={name}"
+            )
+
+
+def report_columns(table: Table) -> None:
+    for name in table.unused:
+        table.findings.leave_unused(table.name, name)
+
+
+def report_files(unread: Iterable[Path], findings: Findings) -> None:
+    for path in unread:
+        stem, _, _ = path.name.partition(".")
+        if not set(_TABLES) & {s.lower() for s in path.suffixes} or _NO_TABLES.match(stem):
+            continue
+        name = "demand" if path.suffix.lower() == ".omx" and "skim" not in stem else normalise(stem)
+        is_output = re.search(r"performance|flow|ids$|^sample", name)
+        advice = next((text for pattern, text in _FILES if re.search(pattern, name)), None)
+        if advice and not is_output:
+            findings.warn(f"{path.name} is not read: {advice}")
+        else:
+            findings.leave_unused("files", path.name)

@@ -1,0 +1,131 @@
+"""Where each zone's trips enter the network, and which nodes routes may not pass."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from instances.arrays import Id
+from instances.errors import Findings, InputError
+from instances.formats.dialects import PLAIN, TNTP
+from instances.formats.numbers import id_list
+from instances.formats.parts import Demand, Links, Nodes
+
+# If this share of the zones have a node of their own number, the others are slips.
+_AGREEMENT = 0.9
+
+
+def members_of(demand: Demand, nodes: Nodes, findings: Findings) -> list[list[Id]]:
+    """For each zone of the trip table, the nodes at which its trips may start and end."""
+    members = [nodes.zone_nodes.get(str(zone), [zone]) for zone in demand.zones]
+    own_node = [[zone] for zone in demand.zones]
+    agreeing = sum(inside == own for inside, own in zip(members, own_node))
+    # zone_id often comes from a spatial join, which puts a few centroids in the zone next door.
+    if any(len(inside) > 1 for inside in members) and agreeing >= _AGREEMENT * len(members):
+        findings.note(
+            f"zone_id names no single node for some zones, but {agreeing} of {len(members)} zones "
+            "have a node of their own number, so all trips load at the node of that number"
+        )
+        return own_node
+    busy = [zone for zone, used in zip(demand.zones, demand.has_trips) if used]
+    if nodes.zone_nodes and (strays := [str(z) for z in busy if str(z) not in nodes.zone_nodes]):
+        findings.warn(
+            f"the node file gives no node to zone {', '.join(strays[:5])}"
+            f"{' and others' * (len(strays) > 5)}, so those trips load at the node of that id; "
+            "if that is a mere junction, correct the zone_id column or the trips"
+        )
+    return members
+
+
+def close_centroids(
+    links: Links,
+    nodes: Nodes,
+    demand: Demand,
+    choice: str | Iterable[Id] | None,
+    findings: Findings,
+) -> None:
+    """Settle `nodes.centroids` by the user's choice, or by what the files imply."""
+    context, known = links.context, {str(node) for node in (*nodes.ids, *links.tail, *links.head)}
+    why = "as the files mark them"
+    if choice is not None:
+        nodes.centroids, why = _chosen(choice, nodes, demand, known), "by --centroids"
+    elif context.first_through is not None and context.first_through > 0:
+        first = context.first_through
+        nodes.centroids |= {node for node in known if node.isdigit() and int(node) < first}
+        why = f"those below first_through_node_id {first}"
+    elif not nodes.centroids and (context.dialect.leading_centroids or context.first_through):
+        leading = set(takewhile(nodes.zone_nodes.__contains__, map(str, nodes.ids)))
+        if leading and leading < known:
+            nodes.centroids, why = leading, "the first nodes, whose zone_id is their own"
+            findings.note(
+                f"the first {len(leading):,} nodes are zones, which routes may not pass; "
+                "--centroids none opens them"
+            )
+    elif context.dialect.mode_letters and nodes.centroids >= known:
+        nodes.centroids = set()
+    names_zones = bool(nodes.zone_nodes) or context.dialect not in (PLAIN, TNTP)
+    if choice is None and not nodes.centroids and names_zones and context.first_through is None:
+        findings.note(
+            "no node is closed as a centroid, so routes may pass through zones; "
+            "--centroids zones closes them"
+        )
+    order = sorted(nodes.centroids, key=lambda node: (len(node), node))
+    shown = ", ".join(order if len(order) <= 8 else [*order[:4], "...", order[-1]])
+    findings.account["closed nodes"] = f"{shown} ({why})" if order else "none"
+
+
+def _chosen(choice: str | Iterable[Id], nodes: Nodes, demand: Demand, known: set[str]) -> set[str]:
+    if choice == "none":
+        return set()
+    if choice == "zones":
+        listed = members_of(demand, nodes, Findings()) + list(nodes.zone_nodes.values())
+        return nodes.zones | {str(inside[0]) for inside in listed if len(inside) == 1}
+    chosen = {str(node) for node in id_list(choice, known)}
+    if unknown := sorted(chosen - known):
+        raise InputError(
+            f"--centroids takes zones, none or node ids, and there is no node {unknown[0]}"
+        )
+    return chosen
+
+
+def join_zones(
+    links: Links, nodes: Nodes, zones: list[Id], members: list[list[Id]], findings: Findings
+) -> tuple[Links, list[Id], list[Id]]:
+    """The links, and each zone's first and last node.
+
+    A zone with several nodes gets two new ones, joined to them at no cost. With only one,
+    --through-zones would let routes jump across the zone.
+    """
+    starts, ends = [inside[0] for inside in members], [inside[0] for inside in members]
+    added: list[tuple[Id, Id]] = []
+    for k, (zone, inside) in enumerate(zip(zones, members)):
+        if len(inside) > 1:
+            starts[k], ends[k] = f"from zone {zone}", f"to zone {zone}"
+            added += [(starts[k], node) for node in inside] + [(node, ends[k]) for node in inside]
+            if nodes.centroids & set(map(str, inside)):
+                findings.warn("a zone has several centroids, so routes may pass through those")
+            nodes.centroids = (nodes.centroids - set(map(str, inside))) | {
+                str(starts[k]),
+                str(ends[k]),
+            }
+            places = [nodes.coordinates[str(n)] for n in inside if str(n) in nodes.coordinates]
+            for node in (starts[k], ends[k]) if places else ():
+                nodes.coordinates[str(node)] = tuple(np.mean(places, axis=0))
+    if not added:
+        return links, starts, ends
+    findings.note(
+        f"{sum(len(inside) > 1 for inside in members):,} zones have several nodes; their trips "
+        f"take the best of them, by {len(added):,} added links that cost nothing"
+    )
+    joined = replace(
+        links,
+        ids=links.ids + [f"{tail}|{head}" for tail, head in added],
+        tail=links.tail + [tail for tail, _ in added],
+        head=links.head + [head for _, head in added],
+        costs=links.costs.with_constant_links(np.zeros(len(added))),
+        length=np.pad(links.length, (0, len(added))),
+        toll=np.pad(links.toll, (0, len(added))),
+        shapes=links.shapes and links.shapes + [None] * len(added),
+    )
+    return joined, starts, ends
