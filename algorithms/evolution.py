@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from algorithms.budget import Budget
 from instances.arrays import Flags, Floats, Ints
-from models.budget import Budget
 
 
 @dataclass

@@ -1,16 +1,17 @@
 """How kernels are compiled, cached and spread over threads."""
 
 import os
-import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
-from models.budget import CLOCK
+from algorithms.budget import CLOCK
+from algorithms.kernel_cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -21,11 +22,13 @@ compile_observers: list[Callable[[], None]] = []
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    folder = cache_folder(Path(function.__code__.co_filename).resolve(), function.__module__)
+    # Numba reads the setting here, and the user's own kernels must not get ours.
+    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.njit(**options)(function)
-    except RuntimeError:  # neither the package folder nor the user's cache can be written
-        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="tollwright-")
-        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = users
 
 
 def kernel(function: Function) -> Function:

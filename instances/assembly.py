@@ -1,6 +1,7 @@
 """Joining links, nodes and trips into a checked instance."""
 
 import unicodedata
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from instances.arrays import Flags, Floats, Id, Ints
 from instances.errors import Findings
 from instances.formats.parts import Demand, Links, Nodes, Reading
 from instances.limits import check_limit
-from instances.network import Instance
 from instances.zones import join_zones, members_of
 
 # Finding a zone's first line takes a pass over the trips, so only these many get one.
@@ -17,7 +17,8 @@ _LOCATED_FAULTS = 20
 
 def assemble(
     name: str, links: Links, nodes: Nodes, demand: Demand, findings: Findings, reading: Reading
-) -> Instance:
+) -> dict[str, Any]:
+    """The fields of an instance."""
     check_limit(demand.source, None, len(demand.zones), "zones")
     members = members_of(demand, nodes, findings)
     links, starts, ends = join_zones(links, nodes, demand.zones, members, findings)
@@ -57,7 +58,7 @@ def assemble(
         raise findings.fatal(demand.source, None, "has no trips between different zones")
     zone = centroid | np.array([key in nodes.zones for key in position])
     zone[start[start >= 0]] = True
-    return Instance(
+    return dict(  # noqa: C408
         name=name,
         node_ids=tuple(node_ids),
         link_ids=tuple(links.ids),

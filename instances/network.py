@@ -12,6 +12,7 @@ import numpy as np
 
 from instances.arrays import Flags, Floats, Id, Ints, freeze
 from instances.costs import LinkCosts
+from instances.display import html_table
 from instances.errors import InputError
 
 if TYPE_CHECKING:
@@ -96,9 +97,9 @@ class Instance:
         name: str = "network",
     ) -> "Instance":
         """Build from DataFrames with the columns of the CSV format."""
-        from instances.formats.frames import read_frames
+        from instances.formats.frames import read_frames  # loads pandas
 
-        return read_frames(links, demand, nodes, name)
+        return cls(**read_frames(links, demand, nodes, name))
 
     @property
     def node_count(self) -> int:
@@ -112,6 +113,11 @@ class Instance:
     def total_trips(self) -> float:
         """All trips, those within one zone included: the divisor of Φ."""
         return float(self.trips.sum())
+
+    @cached_property
+    def arc_count(self) -> int:
+        """Links times destinations: the size of a model with flows by destination."""
+        return self.link_count * len(np.unique(self.destination[self.origin != self.destination]))
 
     @cached_property
     def passable(self) -> Flags:
@@ -188,6 +194,18 @@ class Instance:
             costs.surcharge / time,
         )
         return replace(self, costs=costs, trips=self.trips / flow)
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "nodes": self.node_count,
+            "links": self.link_count,
+            "zones": int(self.zone.sum()),
+            "OD pairs": len(self.trips),
+            "trips": round(self.total_trips),
+        }
+        rows = [(label, f"{count:,}") for label, count in facts.items()]
+        title = self.name + " (generated data)" * self.synthetic
+        return html_table(title, rows + [("note", note) for note in self.notes])
 
     def __repr__(self) -> str:
         return (

@@ -46,3 +46,14 @@ class ElasticDemand:
         ratio = trips / self.base_trips
         area = np.log(ratio) if power == -1 else (ratio ** (power + 1) - 1) / (power + 1)
         return float(np.sum(self.base_trips * (constant * (ratio - 1) + coefficient * area)))
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """The shape of demand, before it is calibrated."""
+
+    value: float
+    linear: bool = True
+
+    def through(self, trips: Floats, cost: Floats) -> ElasticDemand:
+        return ElasticDemand(trips, cost, self.value, self.linear)

@@ -1,6 +1,6 @@
 """`python -m runs COMMAND`."""
 
-from runs.cli import main
+from tollwright.__main__ import main
 
 if __name__ == "__main__":
     main()

@@ -3,13 +3,15 @@
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from instances.errors import InputError
 from runs.commands import benchmark, gap, networks, report, solve, study
 from runs.commands.common import BAD_INPUT, INTERRUPTED, Command
-from runs.terminal import warn
+from runs.commands.help import GroupedHelp
+from runs.terminal import say, warn
 
 
 def _new_app(description: str | None = None) -> typer.Typer:
@@ -42,19 +44,36 @@ def _launch(app: typer.Typer, name: str) -> None:
         sys.exit(INTERRUPTED)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        say(f"tollwright {metadata.version('tollwright')}")
+        raise typer.Exit
+
+
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """Its callback does all that there is to do."""
+
+
 def main() -> None:
     app = _new_app(
         "Road-congestion pricing: optimal flows, tolls, booths and proven gaps.\n\n"
         "Start with: tollwright solve mm3 --instance stockholm"
     )
+    app.callback(help=app.info.help)(_global_options)
     commands: list[Command] = [solve.solve, networks.instances, networks.check, networks.convert]
     commands += [networks.generate, gap.gap, study.study, report.report, benchmark.benchmark]
     for command in commands:
-        app.command()(command)
+        app.command(cls=GroupedHelp)(command)
     _launch(app, "tollwright")
 
 
 def solve_main() -> None:
     app = _new_app()
-    app.command(no_args_is_help=True)(solve.solve)
+    app.command(no_args_is_help=True, cls=GroupedHelp)(solve.solve)
     _launch(app, "python -m models.solve")

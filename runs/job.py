@@ -1,67 +1,92 @@
 """What a problem's module is given, and what it gives back."""
 
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from algorithms.budget import Budget
+from algorithms.evolution import Stopping
 from instances.arrays import Flags, Floats
 from instances.errors import InputError
 from instances.formats.link_values import choose_links
 from instances.network import Instance
-from models.budget import Budget
 from models.status import Status
 from runs.options import FILE_OPTIONS, Options
 
-Params = TypeVar("Params")
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Params = TypeVar("Params", bound="DataclassInstance")
+# Up to this many variables by link and destination, a whole model solves in a moment.
+_SMALL = 2500
 
 
-@dataclass
+@dataclass(frozen=True)
 class Job:
-    """Defaults that a method uses are written into `options`, so the record shows them."""
+    """`source` is the name or path that the instance was read from."""
 
     problem: str
     method: str
     instance: Instance
     options: Options
     budget: Budget
+    source: str | None = None
 
-    def option(self, name: str, default: Any) -> Any:
-        return self.options.setdefault(name, default)
+    def having(self, options: Options) -> "Job":
+        return replace(self, options=options)
 
-    def params(self, kind: type[Params], **defaults: Any) -> Params:
-        """A parameter dataclass, filled from the options of the same names."""
-        declared = {item.name: item.default for item in fields(kind)} | defaults  # type: ignore[arg-type]
-        return kind(**{name: self.option(name, default) for name, default in declared.items()})
+    def params(self, defaults: Params) -> Params:
+        """A method's parameters, with the options of the same names in place of its defaults."""
+        return replace(defaults, **self.options.given(item.name for item in fields(defaults)))
 
     @property
     def value_of_time(self) -> float:
-        return float(self.options.get("value_of_time", 1.0))
+        return self.options.value_of_time or 1.0
+
+    @property
+    def seed(self) -> int:
+        return self.options.seed or 0
+
+    @property
+    def stopping(self) -> Stopping:
+        return Stopping(self.options.generations, self.options.stagnation)
+
+    @property
+    def suits_whole_model(self) -> bool:
+        return self.options.solver is not None or self.instance.arc_count <= _SMALL
 
     @property
     def inputs(self) -> list[Path]:
         """Every file that the job may read."""
-        named = [self.options.get(name) for name in FILE_OPTIONS]
-        files = [Path(name) for name in named if isinstance(name, str) and os.path.isfile(name)]
-        return [*self.instance.sources, *files]
+        return [*self.instance.sources, *named_files(self.options)]
 
     def candidates(self) -> Flags:
-        if "candidates" not in self.options:
+        if self.options.candidates is None:
             return np.ones(self.instance.link_count, bool)
-        return choose_links(self.instance, self.options["candidates"])
+        return choose_links(self.instance, self.options.candidates)
 
     def booths(self, candidates: Flags) -> int:
-        booths, most = self.options["booths"], int(candidates.sum())
-        if booths > most:
+        """The most booths; without a limit, one for each candidate."""
+        booths, most = self.options.booths, int(candidates.sum())
+        if booths is not None and booths > most:
             raise InputError(f"--booths {booths} is more than the {most} links that may be tolled")
-        return int(booths)
+        return most if booths is None else booths
+
+
+def named_files(options: Options) -> list[Path]:
+    named = options.given(FILE_OPTIONS).values()
+    return [Path(name) for name in named if isinstance(name, str) and os.path.isfile(name)]
 
 
 @dataclass
 class Answer:
-    """`columns` are further values by link. `message` tells the user what to do next."""
+    """`columns` are further values by link, and `message` tells the user what to do next.
+
+    `settled` are the options as the method used them, defaults included, for the record.
+    """
 
     status: Status
     objective: float | None = None
@@ -71,3 +96,4 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, Floats] = field(default_factory=dict)
     message: str | None = None
+    settled: dict[str, Any] = field(default_factory=dict)

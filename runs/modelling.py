@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from algorithms.budget import Budget
 from instances.errors import InputError
 from instances.outputs import Output
 from models import backends, export
-from models.budget import Budget
 from runs.job import Job
 from runs.options import Options
 from runs.solving import Source, core_count, prepare
@@ -35,21 +35,21 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
 
 
 def model_of(job: Job) -> Any:
-    code = PROBLEMS[job.problem].code
-    if not hasattr(code, "model"):
+    build = PROBLEMS[job.problem].model
+    if build is None:
         raise InputError(
             f"{job.problem} is solved by search and has no single model to write or extend; "
             "mm2 is the model of its bound"
         )
-    return code.model(job)
+    return build(job)
 
 
 def _export_targets(job: Job, path: Path) -> dict[Path, Options]:
     """With both linearisations, mm3 writes *over* to the path and *under* beside it."""
-    export.check_format(path, linear=job.problem not in ("mm2", "ue"))
+    export.check_format(path, PROBLEMS[job.problem].linear)
     targets = {path: job.options}
-    if job.problem == "mm3" and job.options.get("linearisation", "both") == "both":
-        targets[path.with_stem(f"{path.stem}-under")] = job.options | {"linearisation": "under"}
+    if job.problem == "mm3" and job.options.linearisation in (None, "both"):
+        targets[path.with_stem(f"{path.stem}-under")] = replace(job.options, linearisation="under")
     return targets
 
 
@@ -61,5 +61,5 @@ def export_outputs(job: Job, path: Path) -> list[Output]:
 def export_job(job: Job, path: Path) -> list[Path]:
     targets = _export_targets(job, path)
     for target, options in targets.items():
-        export.write_model(model_of(replace(job, options=dict(options))), target)
+        export.write_model(model_of(job.having(options)), target)
     return list(targets)

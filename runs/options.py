@@ -1,113 +1,185 @@
-"""Every option, once: the command line, `runs.solve` and study files all read this table."""
+"""Every option, once: the command line, `solve` and study files are all made from these classes."""
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
-from instances.errors import InputError
+from instances.errors import InputError, suggestion
 
-Options = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Option:
-    """`span` is an interval such as "(0, 1]". Options of kind `list` are files or lists."""
-
-    kind: type
-    help: str
-    span: str = ""
-    choices: tuple[str, ...] = ()
-    metavar: str | None = None
+File = str | os.PathLike[str]
+# A file, text with commas, or a list of ids.
+Listing = File | Iterable[int | str]
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+@dataclass(frozen=True)
+class Option:
+    """`span` is an interval such as "(0, 1]", and `reason` says why. A `list` may be a file."""
+
+    help: str
+    span: str = ""
+    metavar: str | None = None
+    reason: str = ""
+    is_file: bool = False
+    repeats: bool = False
+    # These two come from the field's type.
+    kind: type = str
+    choices: tuple[str, ...] = ()
+
+
+def option(help: str, span: str = "", metavar: str | None = None, **more: Any) -> Any:
+    more.setdefault("is_file", metavar == "FILE")
+    return field(default=None, metadata={"option": Option(help, span, metavar, **more)})
+
+
 _POSITIVE, _NATURAL, _SHARE = "(0, inf)", "[0, inf)", "[0, 1]"
 
-INSTANCE = {
-    "demand": Option(str, "Trip table, if it does not lie beside the network.", metavar="FILE"),
-    "nodes": Option(str, "Node file or GeoJSON with coordinates.", metavar="FILE"),
-    "through_zones": Option(bool, "Let routes pass through zone centroids, as the papers do."),
-    "demand_scale": Option(float, "Multiply all trips.", _POSITIVE),
-    "toll_weight": Option(float, "Time per unit of the file's tolls. Default 0.", _NATURAL),
-    "distance_weight": Option(float, "Time per unit of length. Default 0.", _NATURAL),
-    "drop_unreachable": Option(bool, "Go on without the trips that have no route."),
-    "length_unit": Option(str, "mile, km, meter or foot.", metavar="UNIT"),
-    "speed_unit": Option(str, "mph, kph or m/s.", metavar="UNIT"),
-    "mode": Option(str, "Keep the GMNS links open to this use. Default auto.", metavar="USE"),
-    "matrix": Option(str, "Which matrix of an OMX file.", metavar="NAME"),
-    "capacity": Option(str, "What the capacity column counts.", choices=("per-lane", "total")),
-    "centroids": Option(list, "The nodes that routes may not pass.", metavar="zones|none|LIST"),
-    "column": Option(list, "Which column has a role. May be repeated.", metavar="ROLE=NAME"),
-    "crs": Option(str, "Of the coordinates, such as EPSG:3006.", metavar="CRS"),
-}
-GENERAL = {
-    "solver": Option(str, "Any solver that Pyomo has, such as glpk or gurobi.", metavar="NAME"),
-    "time_limit": Option(float, "Seconds. Default 60 for searches, else none.", "(0, inf]"),
-    "seed": Option(int, "Seed of the heuristics. Default 0.", _NATURAL),
-    "threads": Option(int, "Default: all cores.", "[1, 1024]"),
-}
-FLOWS = {
-    "gap": Option(float, "mm2, ue: relative gap to reach. Default 1e-12.", "[0, 1)"),
-    "linearisation": Option(str, "mm3. Default both.", choices=("both", "over", "under")),
-    "breakpoints": Option(list, "mm3: utilisations. Default 0,0.65,1,1.25,1.7,2.7,5."),
-    "refine": Option(float, "mm3: add breakpoints until the bounds are this close.", "[1e-8, 1)"),
-    "tolls": Option(list, "ue: CSV of tolls by link.", metavar="FILE"),
-}
-TOLLS = {
-    "candidates": Option(list, "The links that may be tolled.", metavar="FILE"),
-    "booths": Option(int, "tollbooth, toll-locations: most booths.", _NATURAL, metavar="K"),
-    "booth_cost": Option(float, "toll-locations: cost of one booth.", _NATURAL),
-    "links": Option(list, "toll-levels: a file, or a list such as '12,5->7'."),
-    "cordon": Option(list, "toll-levels: toll the links into these nodes, such as 10,16,17."),
-    "uniform": Option(bool, "toll-levels: one toll for all links."),
-    "max_toll": Option(float, "mintb, toll-levels, toll-locations: highest toll.", _POSITIVE),
-    "max_tariff": Option(int, "tollbooth: highest tariff. Default 20.", "[1, 100000]"),
-    "max_subsidy": Option(float, "minrev: times the free-flow time. Default 1.", _SHARE),
-    "elasticity": Option(float, "Of demand to cost, such as -0.5. Default 0.", "[-20, 0]"),
-    "demand_curve": Option(str, "Default linear.", choices=("linear", "constant")),
-    "value_of_time": Option(float, "Money per unit of time: tolls are then money.", _POSITIVE),
-}
-HEURISTICS = {
-    "generations": Option(int, "Stop after this many generations or rounds.", _NATURAL),
-    "stagnation": Option(int, "Stop after this many without improvement.", "[1, inf)"),
-    "population": Option(int, "Individuals.", "[2, 1000000]"),
-    "mutation": Option(float, "Mutation rate.", _SHARE),
-    "crossover": Option(float, "Second-best GAs: chance that two parents cross.", _SHARE),
-    "elite": Option(float, "tollbooth: share kept unchanged.", _SHARE),
-    "mutants": Option(float, "tollbooth: share drawn anew.", _SHARE),
-    "inheritance": Option(float, "tollbooth: chance of the elite parent's weight.", _SHARE),
-    "local_links": Option(int, "ga-ls: costliest links to try.", "[1, inf)"),
-    "local_removals": Option(int, "ga-ls: booths to try in exchange for a new one.", _NATURAL),
-    "chains": Option(int, "tollbooth search: parallel annealing chains.", "[1, 1024]"),
-    "immigration": Option(float, "mintb: share drawn anew.", _SHARE),
-    "selection": Option(str, "mintb: the roulette.", choices=("weighted", "uniform")),
-    "penalty": Option(bool, "mintb: rank infeasible strings by their violation."),
-    "bits": Option(int, "ga-charge, pga-all: binary digits of a toll.", "[1, 30]"),
-    "tournament": Option(int, "ga-charge, pga-all: entrants of a tournament.", "[1, 1000]"),
-    "bias": Option(float, "ga-locate2: selection bias.", "[1, 2]"),
-    "islands": Option(int, "pga-all: partitions of the candidates.", "[1, 1000]"),
-}
+
+@dataclass(frozen=True, kw_only=True)
+class InstanceOptions:
+    """Instance"""
+
+    demand: File | None = option("Trip table, if it is not beside the network.", metavar="FILE")
+    nodes: File | None = option("Node file or GeoJSON with coordinates.", metavar="FILE")
+    through_zones: bool | None = option("Let routes pass through centroids, as the papers do.")
+    demand_scale: float | None = option("Multiply all trips.", _POSITIVE)
+    toll_weight: float | None = option("Time per unit of the file's tolls.", _NATURAL)
+    distance_weight: float | None = option("Time per unit of length.", _NATURAL)
+    drop_unreachable: bool | None = option("Go on without the trips that have no route.")
+    length_unit: str | None = option("mile, km, meter or foot.", metavar="UNIT")
+    speed_unit: str | None = option("mph, kph or m/s.", metavar="UNIT")
+    mode: str | None = option("Keep the links open to this use. Default auto.", metavar="USE")
+    matrix: str | None = option("Which matrix of an OMX file.", metavar="NAME")
+    capacity: Literal["per-lane", "total"] | None = option("What the capacity column counts.")
+    centroids: Listing | None = option("Nodes that routes may not pass.", metavar="zones|none|LIST")
+    column: Iterable[str] | Mapping[str, str] | None = option(
+        "Which column has a role. May be repeated.", metavar="ROLE=NAME", repeats=True
+    )
+    crs: str | None = option("Of the coordinates, such as EPSG:3006.", metavar="CRS")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolvingOptions:
+    """Solving"""
+
+    solver: str | None = option("Any solver that Pyomo has, such as gurobi.", metavar="NAME")
+    time_limit: float | None = option("Seconds. Default 60 for searches, else none.", "(0, inf]")
+    seed: int | None = option("Seed of the heuristics. Default 0.", _NATURAL)
+    threads: int | None = option("Default: all cores.", "[1, 1024]")
+    gap: float | None = option("Relative gap to reach. Default 1e-12.", "[0, 1)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowOptions:
+    """Flows and demand"""
+
+    linearisation: Literal["both", "over", "under"] | None = option("Default both.")
+    breakpoints: str | Iterable[float] | None = option(
+        "Utilisations. Default 0,0.65,1,1.25,1.7,2.7,5."
+    )
+    refine: float | None = option("Add breakpoints until the bounds are this close.", "[1e-8, 1)")
+    elasticity: float | None = option(
+        "Of demand to cost, such as -0.5. Default 0.",
+        "[-20, 0]",
+        reason="trips fall as their cost rises, so an elasticity is negative",
+    )
+    demand_curve: Literal["linear", "constant"] | None = option("Default linear.")
+    value_of_time: float | None = option("Money per unit of time: tolls are then money.", _POSITIVE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TollOptions:
+    """Tolls"""
+
+    tolls: File | Iterable[float] | Mapping[Any, float] | None = option(
+        "CSV of tolls by link.", metavar="FILE"
+    )
+    candidates: Listing | None = option("The links that may be tolled.", metavar="FILE")
+    booths: int | None = option("The most booths.", _NATURAL, "K")
+    booth_cost: float | None = option("The cost of one booth.", _NATURAL)
+    links: Listing | None = option("A file, or a list such as '12,5->7'.", is_file=True)
+    cordon: Listing | None = option("Toll the links into these nodes, such as 10,16,17.")
+    uniform: bool | None = option("One toll for all links.")
+    max_toll: float | None = option("The highest toll.", _POSITIVE)
+    max_tariff: int | None = option("The highest tariff. Default 20.", "[1, 100000]")
+    max_subsidy: float | None = option(
+        "Times the free-flow time. Default 1.",
+        _SHARE,
+        reason="a larger subsidy would pay drivers to go round in circles",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeuristicOptions:
+    """Heuristics"""
+
+    generations: int | None = option("Stop after this many generations or rounds.", _NATURAL)
+    stagnation: int | None = option("Stop after this many without improvement.", "[1, inf)")
+    population: int | None = option("Individuals.", "[2, 1000000]")
+    mutation: float | None = option("Mutation rate.", _SHARE)
+    crossover: float | None = option("Chance that two parents cross.", _SHARE)
+    elite: float | None = option("Share kept unchanged.", _SHARE)
+    mutants: float | None = option("Share drawn anew.", _SHARE)
+    inheritance: float | None = option("Chance of the elite parent's weight.", _SHARE)
+    local_links: int | None = option("Costliest links to try.", "[1, inf)")
+    local_removals: int | None = option("Booths to try in exchange for a new one.", _NATURAL)
+    chains: int | None = option("Parallel annealing chains.", "[1, 1024]")
+    immigration: float | None = option("Share of strings drawn anew.", _SHARE)
+    selection: Literal["weighted", "uniform"] | None = option("The roulette.")
+    penalty: bool | None = option("Rank infeasible strings by their violation.")
+    bits: int | None = option("Binary digits of a toll.", "[1, 30]")
+    tournament: int | None = option("Entrants of a tournament.", "[1, 1000]")
+    bias: float | None = option("Selection bias.", "[1, 2]")
+    islands: int | None = option("Partitions of the candidates.", "[1, 1000]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(HeuristicOptions, TollOptions, FlowOptions, SolvingOptions, InstanceOptions):
+    """What the user asked for. None means not given, and leaves the choice to the method."""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        """From values by name, each checked. None and False count as not given."""
+        given = {name: value for name, value in given.items() if value is not None}
+        if unknown := sorted(given.keys() - OPTIONS.keys()):
+            raise InputError(f"unknown option {unknown[0]!r}.{suggestion(unknown[0], OPTIONS)}")
+        values = {name: _checked(name, value) for name, value in given.items()}
+        return cls(**{name: value for name, value in values.items() if value is not False})
+
+    def given(self, among: Iterable[str] | None = None) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in (OPTIONS if among is None else among)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def over(self, other: "Options") -> "Options":
+        """These, with the other's where these are not given."""
+        return replace(other, **self.given())
+
+
+def _described(annotation: Any, declared: Option) -> Option:
+    first, *others = (part for part in get_args(annotation) if part is not type(None))
+    if get_origin(first) is Literal:
+        return replace(declared, choices=get_args(first))
+    is_list = any(get_origin(part) is Iterable for part in (first, *others))
+    return replace(declared, kind=list if is_list else first)
+
+
 GROUPS = {
-    "Instance": INSTANCE,
-    "Solving": GENERAL,
-    "Flow problems": FLOWS,
-    "Toll problems": TOLLS,
-    "Heuristics": HEURISTICS,
+    str(group.__doc__): {f.name: _described(f.type, f.metadata["option"]) for f in fields(group)}
+    for group in (FlowOptions, TollOptions, SolvingOptions, HeuristicOptions, InstanceOptions)
 }
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
-FILE_OPTIONS = ("demand", "nodes", "candidates", "tolls", "links")
-_REASONS = {
-    "elasticity": ": trips fall as their cost rises, so an elasticity is negative",
-    "max_subsidy": ": a larger subsidy would pay drivers to go round in circles",
-}
+INSTANCE = GROUPS["Instance"]
+FILE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.is_file)
+_KIND_NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 
 
-def checked(name: str, value: Any) -> Any:
+def _checked(name: str, value: Any) -> Any:
     """The value in its option's type, or an InputError."""
     option = OPTIONS[name]
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -117,23 +189,20 @@ def checked(name: str, value: Any) -> Any:
         return list(value) if hasattr(value, "__iter__") else [value]
     accepted: Any = {int: Integral, float: Real}.get(option.kind, option.kind)
     if not isinstance(value, accepted) or isinstance(value, bool) != (option.kind is bool):
-        kind = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-        raise InputError(f"{flag(name)} takes {kind[option.kind]}, not {value!r}")
+        raise InputError(f"{flag(name)} takes {_KIND_NAMES[option.kind]}, not {value!r}")
     if option.choices and value not in option.choices:
         raise InputError(f"{flag(name)} takes {', '.join(option.choices)}, not {value!r}")
     if option.span and (fault := _outside(option.span, value)):
-        raise InputError(f"{flag(name)} must be {fault}, not {value}{_REASONS.get(name, '')}")
+        reason = f": {option.reason}" if option.reason else ""
+        raise InputError(f"{flag(name)} must be {fault}, not {value}{reason}")
     return option.kind(value)
 
 
 def _outside(span: str, value: float) -> str | None:
     low, high = map(float, span[1:-1].split(","))
-    if not (value >= low if span[0] == "[" else value > low):
-        return f"{'at least' if span[0] == '[' else 'above'} {low:g}"
-    if not (value <= high if span[-1] == "]" else value < high):
-        return (
-            "finite"
-            if high == math.inf
-            else f"{'at most' if span[-1] == ']' else 'below'} {high:g}"
-        )
-    return None
+    takes_low, takes_high = span[0] == "[", span[-1] == "]"
+    if not (value >= low if takes_low else value > low):
+        return f"{'at least' if takes_low else 'above'} {low:g}"
+    if value <= high if takes_high else value < high:
+        return None
+    return "finite" if high == math.inf else f"{'at most' if takes_high else 'below'} {high:g}"

@@ -14,6 +14,7 @@ from instances.errors import Findings, InputError
 from instances.files import csv_text
 from instances.formats.text import read_text
 from instances.outputs import Output, guard, holding, marked
+from runs.terminal import number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,10 +93,15 @@ class Result:
             raise InputError(f"{file}: {fault}")
         return cls(record)
 
+    def _repr_html_(self) -> str:
+        from runs.notebook import result_html
+
+        return result_html(self)
+
     def __repr__(self) -> str:
         return (
             f"<Result {self.problem} on {self.instance['name']}: {self.status}, "
-            f"objective {self.objective}, bound {self.bound}>"
+            f"objective {number(self.objective)}, bound {number(self.bound)}>"
         )
 
 

@@ -1,35 +1,63 @@
 """From a request to a result."""
 
+import inspect
 import math
 import os
 import platform
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
-from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, Protocol
 
 import numpy as np
 
+from algorithms.budget import Budget
 from instances.errors import InputError
 from instances.loading import load
 from instances.network import Instance
-from models.budget import Budget
 from models.status import relative_gap
-from runs.job import Answer, Job
+from runs.job import Answer, Job, named_files
 from runs.options import INSTANCE, Options, flag
 from runs.result import FORMAT, Result
 from runs.table import PROBLEMS, resolve
 
 Source = Instance | str | os.PathLike[str]
+Keywords = ParamSpec("Keywords")
 _SEARCH_SECONDS = 60.0
 _VARIANTS = ("through_zones", "demand_scale", "toll_weight", "distance_weight")
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Request(Options):
+    method: str | None = None
+
+
+class _Solve(Protocol[Keywords]):
+    def __call__(
+        self, problem: str, instance: Source, *args: Keywords.args, **options: Keywords.kwargs
+    ) -> Result: ...
+
+
+def _taking(
+    request: Callable[Keywords, Any],
+) -> Callable[[Callable[..., Result]], _Solve[Keywords]]:
+    """Give `**options` the keywords of a class, for editors and type checkers."""
+
+    def decorate(function: Any) -> Any:
+        problem, instance, *_ = inspect.signature(function).parameters.values()
+        keywords = inspect.signature(request).parameters.values()
+        function.__signature__ = inspect.Signature([problem, instance, *keywords])
+        return function
+
+    return decorate
+
+
+@_taking(_Request)
 def solve(problem: str, instance: Source, *, method: str | None = None, **options: Any) -> Result:
     """Solve a problem. Options are the command line's, with `_` for `-`.
 
-    Bad input raises `instances.InputError`. An infeasible problem is a status, not an error.
+    Bad input raises `InputError`. An infeasible problem is a status, not an error.
     """
     return run(prepare(problem, instance, method, options))
 
@@ -39,43 +67,35 @@ def core_count() -> int:
 
 
 def open_instance(source: Source, options: Options) -> Instance:
-    reading = {name: value for name, value in options.items() if name in INSTANCE}
+    reading = options.given(INSTANCE)
     if not isinstance(source, Instance):
-        named = (options.get(name) for name in ("tolls", "candidates", "links"))
-        return load(
-            source,
-            **reading,
-            _read_elsewhere=[Path(n) for n in named if isinstance(n, str) and os.path.isfile(n)],
-        )
-    for name in reading.keys() - _VARIANTS:
-        raise InputError(f"{flag(name)} is for reading files; give it to instances.load")
+        return load(source, **reading, _read_elsewhere=named_files(options))
+    if for_files := sorted(reading.keys() - _VARIANTS):
+        raise InputError(f"{flag(for_files[0])} is for reading files; give it to load")
     return source.variant(**reading) if reading else source
 
 
-def prepare(name: str, source: Source, method: str | None, options: Options) -> Job:
-    problem, method, options = resolve(name, method, options)
-    instance = open_instance(source, options)
-    if not isinstance(source, Instance):
-        options["instance"] = os.fspath(source)
-    return new_job(problem.name, method, instance, options)
+def prepare(name: str, source: Source, method: str | None, given: Mapping[str, Any]) -> Job:
+    problem, method, options = resolve(name, method, given)
+    named = None if isinstance(source, Instance) else os.fspath(source)
+    return new_job(problem.name, method, open_instance(source, options), options, named)
 
 
-def new_job(problem: str, method: str, instance: Instance, options: Options) -> Job:
+def new_job(
+    problem: str, method: str, instance: Instance, options: Options, source: str | None = None
+) -> Job:
     """A job for checked options and an instance to which they were already applied."""
-    options = dict(options)
+    row, threads = PROBLEMS[problem], options.threads or core_count()
     # A generation limit asks for a repeatable run, which a clock would spoil.
-    if PROBLEMS[problem].searches and "generations" not in options and method != "milp":
-        options.setdefault("time_limit", _SEARCH_SECONDS)
-    budget = Budget(
-        options.get("time_limit", math.inf), options.setdefault("threads", core_count())
-    )
-    return Job(problem, method, instance, options, budget)
+    clocked = row.searches and options.generations is None and not row.methods[method].exact
+    seconds = options.time_limit or (_SEARCH_SECONDS if clocked else None)
+    options = replace(options, time_limit=seconds, threads=threads)
+    return Job(problem, method, instance, options, Budget(seconds or math.inf, threads), source)
 
 
 def run(job: Job) -> Result:
-    code = PROBLEMS[job.problem].code
-    job.budget = job.budget.restarted()
-    answer = code.solve(job)
+    job = replace(job, budget=job.budget.restarted())
+    answer = PROBLEMS[job.problem].methods[job.method].solve(job)
     seconds = job.budget.elapsed
     if job.budget.interrupted.is_set():
         answer = replace(answer, details=answer.details | {"interrupted": True})
@@ -95,6 +115,7 @@ def versions() -> dict[str, str]:
 
 def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
     instance, flow = job.instance, answer.flow
+    source = {} if job.source is None else {"instance": job.source}
     missing = np.full(instance.link_count, np.nan)
     record = {
         "format": FORMAT,
@@ -116,7 +137,7 @@ def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
         "gap": relative_gap(answer.objective, answer.bound),
         "phi": None,
         "seconds": seconds,
-        "options": job.options,
+        "options": job.options.given() | source | answer.settled,
         "versions": versions(),
         "details": answer.details | ({"message": answer.message} if answer.message else {}),
         "links": {

@@ -6,7 +6,8 @@ from runs.result import Result
 from runs.table import PROBLEMS
 from runs.terminal import number, percent, table_text
 
-_SHOWN_LINKS = 40
+_SHOWN_LINKS, _LINK_DIGITS = 40, 4
+_TIGHT = 1e-4
 _DETAILS = {
     "untolled_phi": "Φ without tolls",
     "optimal_phi": "Φ at the system optimum",
@@ -36,19 +37,19 @@ def objective_name(result: Result) -> str:
 
 def figures(result: Result) -> list[tuple[str, str]]:
     details = result.details
-    rows = {
-        "status": result.status.replace("_", " ") + " (interrupted)" * ("interrupted" in details)
-    }
+    status = result.status.replace("_", " ") + " (interrupted)" * ("interrupted" in details)
     if result.problem == "mm3":
-        rows |= _linearisations(result)
+        rows = _linearisations(result) | {"status": status}
     else:
-        rows |= {
+        rows = {
+            "status": status,
             objective_name(result): number(result.objective),
             "proven bound": number(result.bound),
+            "gap": percent(result.gap),
         }
-        rows |= {"gap": percent(result.gap)}
         rows.setdefault("mean trip time Φ", number(result.phi))
-    rows |= {label: number(details[key]) for key, label in _DETAILS.items() if key in details}
+    for key in [key for key in _DETAILS if key in details]:
+        rows.setdefault(_DETAILS[key], number(details[key]))
     rows |= {label: percent(details[key]) for key, label in _SHARES.items() if key in details}
     if details.get("bound_holds_for") == "the optimum found":
         rows["status"] += ", for the system optimum found"
@@ -64,19 +65,28 @@ def figures(result: Result) -> list[tuple[str, str]]:
 
 
 def _linearisations(result: Result) -> dict[str, str]:
-    rows, details = {}, result.details
-    for side in ("over", "under"):
-        if "phi" in (found := details.get(side, {})):
-            caveat = "; not an upper bound" if found.get("is_upper_bound") is False else ""
-            true_phi = f"true Φ of its flow {number(found['phi'])}"
-            rows[f"{side}estimate"] = f"{number(found['objective'])} ({true_phi}{caveat})"
-    valid = details.get("over", {}).get("is_upper_bound")
-    return rows | {
-        "gap of over to under": percent(result.gap if valid else None),
+    """The bounds that always hold, and after them the two estimates."""
+    details = result.details
+    rows = {
         "lower bound on optimal Φ": number(details.get("lower_bound")),
         "upper bound on optimal Φ": number(details.get("upper_bound")),
         "gap between the bounds": percent(details.get("proven_gap")),
     }
+    if (details.get("proven_gap") or 0) > _TIGHT and "refine" not in result.options:
+        rows["to tighten them"] = "add --refine 1e-4, or solve mm2"
+    for side in ("over", "under"):
+        if "phi" in (found := details.get(side, {})):
+            caveat = " (not an upper bound)" if found.get("is_upper_bound") is False else ""
+            rows[f"{side}estimate"] = number(found["objective"]) + caveat
+    return rows
+
+
+def remarks(result: Result) -> list[str]:
+    """Every warning about the data, and what the solver had to say."""
+    warnings = [note for note in result.instance.get("notes", ()) if note.startswith("warning")]
+    return warnings + [
+        f"note: {result.details[key]}" for key in ["message"] if key in result.details
+    ]
 
 
 def notable_links(result: Result) -> tuple[str, list[str], list[list[Any]]]:
@@ -108,7 +118,7 @@ def summary_text(result: Result) -> str:
     lines += [f"  {label:{width}}  {text}" for label, text in rows]
     caption, header, links = notable_links(result)
     if links:
-        lines += ["", caption, table_text(header, links[:_SHOWN_LINKS])]
+        lines += ["", caption, table_text(header, links[:_SHOWN_LINKS], _LINK_DIGITS)]
     if len(links) > _SHOWN_LINKS:
         lines.append(f"... and {len(links) - _SHOWN_LINKS} more; --out DIR saves them all")
     return "\n".join(lines)

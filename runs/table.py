@@ -1,152 +1,180 @@
-"""The problems and their methods. A new one is a row here and a module in `runs.problems`."""
+"""The problems and their methods. Each method is a row that points to its function."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from instances.errors import InputError, suggestion
-from runs.options import INSTANCE, OPTIONS, Options, checked, flag
+from runs import problems as code
+from runs.options import INSTANCE, Options, flag
+
+if TYPE_CHECKING:
+    from runs.job import Answer, Job
+
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Method:
+    """`options` are its own. `solve` names its function late, so that --help loads no solver."""
+
+    solve: Callable[["Job"], "Answer"]
+    options: Names = ()
+    # It runs until it has a proof, unless the user gives a time limit.
+    exact: bool = False
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`methods` gives each method's own options, the default method first.
-
-    The module has `solve(job)` and, if the problem is one model, `model(job)`.
-    """
+    """The first method is the default. `with_solver` is the one that --solver implies."""
 
     name: str
-    module: str
     question: str
     objective: str
-    methods: dict[str, str]
-    options: str = ""
+    methods: Mapping[str, Method]
+    options: Names = ()
+    model: Callable[["Job"], Any] | None = None
+    linear: bool = True
+    with_solver: str | None = None
     searches: bool = False
     maximises: bool = False
 
-    @property
-    def code(self) -> Any:
-        return import_module(f"runs.problems.{self.module}")
-
     def accepts(self, method: str) -> set[str]:
-        own = f"time_limit seed threads {self.options} {self.methods[method]}"
-        return {*INSTANCE, *own.split()}
+        return {*INSTANCE, *_ALWAYS, *self.options, *self.methods[method].options}
 
 
-_FLOW_LP = {"auto": "solver", "direct": "solver", "columns": ""}
-_CONVEX = {"assignment": "gap", "ipopt": "solver"}
-_TOLL_LP = {"auto": "solver", "direct": "solver", "rows": ""}
-_FIRST_BEST = "candidates value_of_time"
-_DEMAND = "elasticity demand_curve value_of_time"
-_STOP = "generations stagnation"
-_GA = f"{_STOP} population mutation"
-_BRKGA = f"{_GA} elite mutants inheritance"
+_ALWAYS = ("time_limit", "seed", "threads")
+_SOLVER = ("solver",)
+_FIRST_BEST = ("candidates", "value_of_time")
+_DEMAND = ("elasticity", "demand_curve", "value_of_time")
+_SECOND_BEST = ("candidates", "max_toll", *_DEMAND)
+_STOP = ("generations", "stagnation")
+_GA = (*_STOP, "population", "mutation")
+_BRKGA = (*_GA, "elite", "mutants", "inheritance")
+_BINARY_GA = (*_GA, "crossover", "bits", "tournament")
+
+
+def _linear(solve: Callable[["Job", bool], "Answer"], decomposition: str) -> dict[str, Method]:
+    """`solve` is told whether to hand the whole model to a solver."""
+    return {
+        "auto": Method(lambda job: solve(job, job.suits_whole_model), _SOLVER),
+        "direct": Method(lambda job: solve(job, True), _SOLVER),
+        decomposition: Method(lambda job: solve(job, False)),
+    }
+
+
+def _convex(name: str, question: str, objective: str, options: Names = ()) -> Problem:
+    methods = {
+        "assignment": Method(lambda job: code.equilibrium.by_assignment(job), ("gap",)),
+        "ipopt": Method(lambda job: code.equilibrium.by_model(job), _SOLVER),
+    }
+    return Problem(
+        name,
+        question,
+        objective,
+        methods,
+        options,
+        model=lambda job: code.equilibrium.model(job),
+        linear=False,
+        with_solver="ipopt",
+    )
+
+
+def _toll_set(name: str, question: str, objective: str, options: Names = ()) -> Problem:
+    methods = _linear(lambda job, direct: code.first_best.linear(job, direct), "rows")
+    options = (*_FIRST_BEST, *options)
+    return Problem(
+        name, question, objective, methods, options, lambda job: code.first_best.model(job)
+    )
+
 
 _ROWS = [
     Problem(
-        "mm1", "mm1", "How low can the highest utilisation be?", "highest utilisation", _FLOW_LP
+        "mm1",
+        "How low can the highest utilisation be?",
+        "highest utilisation",
+        _linear(lambda job, direct: code.mm1.solve(job, direct), "columns"),
+        model=lambda job: code.mm1.model(job),
     ),
+    _convex("mm2", "How low can the mean trip time be?", "mean trip time Φ"),
     Problem(
-        "mm2", "equilibrium", "How low can the mean trip time be?", "mean trip time Φ", _CONVEX
-    ),
-    Problem(
-        "mm3",
         "mm3",
         "Linear bounds on the least mean trip time.",
         "piecewise Φ",
-        _FLOW_LP,
-        "linearisation breakpoints refine",
+        _linear(lambda job, direct: code.mm3.solve(job, direct), "columns"),
+        ("linearisation", "breakpoints", "refine"),
+        model=lambda job: code.mm3.model(job),
     ),
-    Problem(
-        "ue",
-        "equilibrium",
-        "Where does selfish traffic go?",
-        "Beckmann objective",
-        _CONVEX,
-        f"tolls {_DEMAND}",
-    ),
-    Problem("mscp", "first_best", "Marginal-cost tolls.", "revenue", _TOLL_LP, _FIRST_BEST),
-    Problem(
-        "minsys",
-        "first_best",
-        "First-best tolls with the least revenue.",
-        "revenue",
-        _TOLL_LP,
-        _FIRST_BEST,
-    ),
-    Problem(
-        "minrev",
-        "first_best",
-        "The same with subsidies.",
-        "revenue",
-        _TOLL_LP,
-        f"{_FIRST_BEST} max_subsidy",
-    ),
-    Problem(
-        "minmax",
-        "first_best",
-        "First-best tolls with the lowest top toll.",
-        "highest toll",
-        _TOLL_LP,
-        _FIRST_BEST,
-    ),
+    _convex("ue", "Where does selfish traffic go?", "Beckmann objective", ("tolls", *_DEMAND)),
+    _toll_set("mscp", "Marginal-cost tolls.", "revenue"),
+    _toll_set("minsys", "First-best tolls with the least revenue.", "revenue"),
+    _toll_set("minrev", "The same with subsidies.", "revenue", ("max_subsidy",)),
+    _toll_set("minmax", "First-best tolls with the lowest top toll.", "highest toll"),
     Problem(
         "mintb",
-        "first_best",
         "First-best tolls on the fewest booths.",
         "booths",
         {
-            "auto": f"solver {_STOP}",
-            "milp": "solver",
-            "ga": f"{_GA} immigration selection penalty",
-            "search": _STOP,
+            "auto": Method(lambda job: code.first_best.search(job, prove=True), (*_SOLVER, *_STOP)),
+            "milp": Method(lambda job: code.first_best.big_m(job), _SOLVER, exact=True),
+            "ga": Method(
+                lambda job: code.first_best.gamintb(job),
+                (*_GA, "immigration", "selection", "penalty"),
+            ),
+            "search": Method(lambda job: code.first_best.search(job, prove=False), _STOP),
         },
-        f"{_FIRST_BEST} max_toll",
+        (*_FIRST_BEST, "max_toll"),
+        model=lambda job: code.first_best.booth_model(job),
+        with_solver="milp",
         searches=True,
     ),
     Problem(
-        "tollbooth",
         "tollbooth",
         "K tariffs for drivers who mind only tariffs.",
         "mean trip time Φ",
         {
-            "search": f"{_STOP} chains",
-            "ga": _BRKGA,
-            "ga-ls": f"{_BRKGA} local_links local_removals",
+            "search": Method(lambda job: code.tollbooth.search(job), (*_STOP, "chains")),
+            "ga": Method(lambda job: code.tollbooth.genetic(job, local_search=False), _BRKGA),
+            "ga-ls": Method(
+                lambda job: code.tollbooth.genetic(job, local_search=True),
+                (*_BRKGA, "local_links", "local_removals"),
+            ),
         },
-        "candidates booths max_tariff",
+        ("candidates", "booths", "max_tariff"),
         searches=True,
     ),
     Problem(
         "toll-levels",
-        "second_best",
         "The best tolls on given links.",
         "welfare gain",
-        {"auto": _STOP, "cordon": _STOP, "ga-charge": f"{_GA} crossover bits tournament"},
-        f"candidates links cordon uniform max_toll {_DEMAND}",
+        {
+            "auto": Method(lambda job: code.second_best.levels(job), _STOP),
+            "cordon": Method(lambda job: code.second_best.cordon(job), _STOP),
+            "ga-charge": Method(lambda job: code.second_best.ga_charge(job), _BINARY_GA),
+        },
+        (*_SECOND_BEST, "links", "cordon", "uniform"),
         searches=True,
         maximises=True,
     ),
     Problem(
         "toll-locations",
-        "second_best",
         "The best links to toll, and their tolls.",
         "net welfare gain",
         {
-            "auto": _STOP,
-            "locate": "",
-            "ga-locate": f"{_GA} crossover",
-            "ga-locate2": f"{_GA} crossover bias",
-            "pga-all": f"{_GA} crossover bits tournament islands",
+            "auto": Method(lambda job: code.second_best.locations(job), _STOP),
+            "locate": Method(lambda job: code.second_best.locate(job)),
+            "ga-locate": Method(lambda job: code.second_best.ga_locate(job), (*_GA, "crossover")),
+            "ga-locate2": Method(
+                lambda job: code.second_best.ga_locate2(job), (*_GA, "crossover", "bias")
+            ),
+            "pga-all": Method(lambda job: code.second_best.pga_all(job), (*_BINARY_GA, "islands")),
         },
-        f"candidates booths booth_cost max_toll {_DEMAND}",
+        (*_SECOND_BEST, "booths", "booth_cost"),
         searches=True,
         maximises=True,
     ),
 ]
 PROBLEMS = {problem.name: problem for problem in _ROWS}
-# The method that hands a problem's model to a named solver, where the default does not.
-_WITH_SOLVER = {"mm2": "ipopt", "ue": "ipopt", "mintb": "milp"}
 
 
 def find_problem(name: str) -> Problem:
@@ -157,24 +185,21 @@ def find_problem(name: str) -> Problem:
     return PROBLEMS[key]
 
 
-def resolve(name: str, method: str | None, options: Options) -> tuple[Problem, str, Options]:
-    """Check a request before any work is done. None and False count as not given."""
+def resolve(
+    name: str, method: str | None, given: Mapping[str, Any]
+) -> tuple[Problem, str, Options]:
+    """Check a request before any work is done."""
     problem = find_problem(name)
-    given = {key: value for key, value in options.items() if value is not None}
     if given.get("solver") and method in (None, "auto"):
-        method = _WITH_SOLVER.get(problem.name, method)
+        method = problem.with_solver or method
     method = method or next(iter(problem.methods))
     if method not in problem.methods:
         raise InputError(
             f"{problem.name} has the methods {', '.join(problem.methods)}, not {method!r}"
         )
-    for key in given:
-        if key not in OPTIONS:
-            raise InputError(f"unknown option {key!r}.{suggestion(key, OPTIONS)}")
-    given = {key: checked(key, value) for key, value in given.items()}
-    given = {key: value for key, value in given.items() if value is not False}
-    for key in sorted(given.keys() - problem.accepts(method)):
-        methods = [other for other in problem.methods if key in problem.accepts(other)]
+    options = Options.of(given)
+    if foreign := sorted(options.given().keys() - problem.accepts(method)):
+        methods = [other for other in problem.methods if foreign[0] in problem.accepts(other)]
         scope = f"--method {method}, only to {', '.join(methods)}" if methods else problem.name
-        raise InputError(f"{flag(key)} does not apply to {scope}")
-    return problem, method, given
+        raise InputError(f"{flag(foreign[0])} does not apply to {scope}")
+    return problem, method, options

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from models.status import OPTIMALITY_GAP
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -27,23 +26,28 @@ def show_notes(notes: Iterable[str]) -> None:
         warn(note if note.startswith("warning") else f"note: {note}")
 
 
-def number(value: Any) -> str:
+def number(value: Any, digits: int = 6) -> str:
+    """With this many significant digits, or all those before the point."""
     if value is None:
         return "-"
-    if isinstance(value, float):
-        return f"{value:,.2f}".removesuffix(".00") if 1e6 <= abs(value) < 1e15 else f"{value:,.8g}"
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
 
 
 def percent(fraction: float | None) -> str:
     if fraction is None:
         return "-"
-    return f"{fraction:.2%}" if abs(fraction) >= 5e-5 or not fraction else f"{100 * fraction:.2g}%"
+    if abs(fraction) >= 5e-5:
+        return f"{fraction:.2%}"
+    if abs(fraction) >= 1e-6:
+        return f"{100 * fraction:.1g}%"
+    return "0%" if abs(fraction) <= OPTIMALITY_GAP else "below 0.0001%"
 
 
-def table_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def table_text(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
     """Aligned columns that are never wrapped, so that they can be piped and pasted."""
-    cells = [list(header), *([number(value) for value in row] for row in rows)]
+    cells = [list(header), *([number(value, digits) for value in row] for row in rows)]
     widths = [max(len(row[k]) for row in cells) for k in range(len(header))]
     lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths)) for row in cells)
     return "\n".join(line.rstrip() for line in lines)
@@ -54,15 +58,19 @@ def progress_bar(
     title: str, total: float | None, quiet: bool
 ) -> Iterator[Callable[[str, float], None]]:
     """Yields `update(text, completed)`. The bar shows only on a terminal."""
-    console = Console(stderr=True)
+    if quiet or not sys.stderr.isatty():
+        yield lambda text, completed: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=24),
         TimeElapsedColumn(),
         TextColumn("{task.fields[text]}", markup=False),
     )
-    hidden = quiet or not console.is_terminal
-    with Progress(*columns, console=console, transient=True, disable=hidden) as progress:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         task = progress.add_task(title, total=total, text="")
         yield lambda text, completed: progress.update(task, text=text, completed=completed)
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from algorithms.budget import Budget
 from algorithms.units import Units
 from instances.arrays import Floats
 from instances.network import Instance
 from models import mm2, ue
 from models.backends import solve_model
 from models.blocks.network import link_values
-from models.budget import Budget
 from models.demand import ElasticDemand
 
 

@@ -23,12 +23,12 @@ from algorithms.assignment.routes import (
     route_pairs,
 )
 from algorithms.assignment.swaps import Members, Swaps, build_swaps, settle_swaps
+from algorithms.budget import Budget
 from algorithms.graph import Pairs, destination_index, graph_of, pairs_of
 from algorithms.shortest_paths import ShortestPaths
 from instances.arrays import Floats
 from instances.errors import InputError
 from instances.network import Instance
-from models.budget import Budget
 from models.demand import ElasticDemand
 
 _ROUNDS = 8

@@ -8,8 +8,8 @@ import numpy as np
 
 from algorithms.assignment.curves import driver_curves
 from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.budget import Budget
 from instances.arrays import Floats
-from models.budget import Budget
 
 # The share by which drivers misjudge free-flow times: enough to decide any tie, and too little
 # to move flow on congestible links by more than rounding.

@@ -4,18 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.columns.master import LinearSolution
 from instances.network import Instance
 from models.backends import solve_model
-from models.blocks.network import arc_count, link_values
-from models.budget import Budget
-
-# Up to this many variables by link and destination, the whole model solves in a moment.
-_SMALL = 2500
-
-
-def is_small(instance: Instance) -> bool:
-    return arc_count(instance) <= _SMALL
+from models.blocks.network import link_values
 
 
 def solve_directly(

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from algorithms.assignment.solver import Equilibrium, system_optimum
+from algorithms.budget import Budget
 from algorithms.columns.direct import solve_directly
 from algorithms.columns.master import LinearSolution
 from algorithms.columns.piecewise import least_piecewise_cost
@@ -14,7 +15,6 @@ from algorithms.units import Units
 from instances.arrays import Floats
 from instances.network import Instance
 from models import mm3
-from models.budget import Budget
 from models.linearisation import Breakpoints, linearise
 from models.status import relative_gap
 

@@ -8,13 +8,13 @@ from scipy.sparse import csc_array, csr_array, vstack
 
 from algorithms.assignment.routes import incidence, no_routes, renew_routes, route_pairs
 from algorithms.assignment.solver import Equilibrium
+from algorithms.budget import Budget
 from algorithms.graph import graph_of
 from algorithms.shortest_paths import ShortestPaths
 from instances.arrays import Flags, Floats, Ints
 from instances.network import Instance
 from models.backends.highs import LinearProgram
 from models.blocks.network import Data, pyomo_data
-from models.budget import Budget
 from models.route_master import route_data
 from models.status import Status
 

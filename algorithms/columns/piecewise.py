@@ -3,10 +3,10 @@
 import numpy as np
 
 from algorithms.assignment.solver import Equilibrium
+from algorithms.budget import Budget
 from algorithms.columns.master import LinearSolution, Master
 from instances.arrays import Floats
 from instances.network import Instance
-from models.budget import Budget
 from models.linearisation import Lines
 from models.route_master import piecewise_data, piecewise_model
 from models.status import Status, status_by_gap

@@ -4,13 +4,13 @@ import numpy as np
 
 from algorithms.assignment.curves import Curves
 from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.budget import Budget
 from algorithms.columns.direct import solve_directly
 from algorithms.columns.master import LinearSolution, Master
 from algorithms.units import Units
 from instances.arrays import Floats, Ints
 from instances.network import Instance
 from models import mm1
-from models.budget import Budget
 from models.route_master import utilisation_model
 from models.status import Status, status_by_gap
 

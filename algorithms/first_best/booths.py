@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.evolution import Stopping
 from algorithms.first_best.exact import close_gap, cover_bound, learn_disjoint_covers, whole_booths
 from algorithms.first_best.genetic import Gamintb, GamintbParams
@@ -20,9 +21,8 @@ from instances.arrays import Flags, Floats
 from instances.network import Instance
 from models import minmax, minsys, mintb
 from models.backends import solve_model
-from models.blocks.network import arc_count, link_values
+from models.blocks.network import link_values
 from models.blocks.toll_set import Target
-from models.budget import Budget
 from models.status import Status
 
 # Past this many rows, a query of the whole toll set takes longer than generating them.
@@ -83,7 +83,7 @@ def fewest_booths(
 ) -> FirstBest:
     """`max_toll` is in the optima's unit. For `many_queries` a small toll set is held whole."""
     instance = optima.instance
-    whole = many_queries and arc_count(instance) <= _WHOLE_ORACLE
+    whole = many_queries and instance.arc_count <= _WHOLE_ORACLE
 
     def solve(target: Target, budget: Budget) -> FirstBest:
         oracle = Oracle(instance, target, max_toll, budget.unlimited(), whole)

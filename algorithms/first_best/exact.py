@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csr_array
 
+from algorithms.budget import Budget
 from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.oracle import Oracle, OutOfTime
 from algorithms.first_best.search import BoothSearch
@@ -17,7 +18,6 @@ from instances.arrays import Flags
 from models import cover
 from models.backends.highs import LinearProgram
 from models.blocks.network import pyomo_data
-from models.budget import Budget
 from models.status import Status
 
 _PROPOSALS = 300

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.evolution import Progress, linear_ranking
 from algorithms.first_best.oracle import Oracle, OutOfTime
 from instances.arrays import Flags, Floats
-from models.budget import Budget
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+from algorithms.budget import Budget
 from algorithms.first_best.program import TollProgram, without_dust
 from algorithms.first_best.target import Optima
 from algorithms.first_best.verification import FirstBest, Verifier, best_of
@@ -15,7 +16,6 @@ from models import minmax, mscp
 from models.backends import solve_model
 from models.blocks.network import link_values
 from models.blocks.toll_set import Target
-from models.budget import Budget
 from models.status import Status
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.first_best.link_sets import LinkSets
 from algorithms.first_best.program import TollProgram
 from instances.arrays import Flags, Floats
 from instances.network import Instance
 from models import minsys
 from models.blocks.toll_set import Target
-from models.budget import Budget
 from models.status import Status
 
 

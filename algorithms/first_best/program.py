@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from algorithms.budget import Budget
 from algorithms.first_best.cycles import TOLERANCE, Separator
 from instances.arrays import Flags, Floats
 from instances.network import Instance
 from models.backends.highs import LinearProgram
 from models.blocks.toll_set import Target
-from models.budget import Budget
 from models.status import Status
 
 

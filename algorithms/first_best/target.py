@@ -7,6 +7,7 @@ import numpy as np
 from algorithms.assignment.curves import marginal_curves
 from algorithms.assignment.routes import link_flows, route_pairs
 from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.budget import Budget
 from algorithms.first_best.face import Face, flat_room
 from algorithms.first_best.residue import uncertainty, without_residue
 from algorithms.graph import graph_of, pairs_of
@@ -14,7 +15,6 @@ from algorithms.shortest_paths import new_workspace, repair_tree
 from instances.arrays import Flags, Floats
 from instances.network import Instance
 from models.blocks.toll_set import Target
-from models.budget import Budget
 
 TARGET_GAP = 1e-14
 # A route with less than this share of its pair's trips is a residue of rounding.

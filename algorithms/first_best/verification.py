@@ -11,21 +11,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from algorithms.assignment.curves import driver_curves
 from algorithms.assignment.routes import incidence, route_pairs
 from algorithms.assignment.solver import Assignment, Equilibrium
 from algorithms.assignment.ties import LEANING, leaning_equilibrium
+from algorithms.budget import Budget
 from algorithms.first_best.face import Face
 from algorithms.first_best.program import TollProgram
 from algorithms.first_best.target import Optima
 from instances.arrays import Floats
 from models.blocks.toll_set import Target
-from models.budget import Budget
 from models.status import Status, status_by_gap
 
 # Drivers count as reaching the optimum if their Φ is within this share of it.
 VERIFIED = 1e-6
 # In typical link times, and well above the LP's tolerance.
 _MARGIN = 1e-5
+_REPORTED_GAP = 1e-12
 _REPAIR_ROUNDS, _ROUTES_PER_ROUND = 25, 500
 
 
@@ -114,6 +116,16 @@ class Verifier:
         margin = _MARGIN + 10 * LEANING * (abs(rows) @ target.time)
         # No more than marginal-cost tolls achieve, so that those always fit.
         return rows, np.maximum(-(rows @ target.time) - margin, rows @ target.marginal_toll)
+
+
+def flows_under(
+    optima: Optima, tolls: Floats, worst: Equilibrium, threads: int
+) -> tuple[Floats, Floats]:
+    """The equilibrium nearest to the worst one, without its leaning, and that with no tolls."""
+    assignment, costs = Assignment(optima.instance, threads), optima.instance.costs
+    curves = driver_curves(costs, np.maximum(tolls * optima.unit, -costs.constant))
+    tolled = assignment.solve(curves, _REPORTED_GAP, start=worst)
+    return tolled.flow, assignment.solve(driver_curves(costs), _REPORTED_GAP).flow
 
 
 def best_of(

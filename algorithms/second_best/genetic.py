@@ -36,6 +36,10 @@ class EvolutionParams:
     islands: int = 6
 
 
+# Indices are cheap, so they get many generations; half the time is kept for CORDON.
+INDEXED, INDEXED_SHARE = EvolutionParams(generations=500), 0.5
+
+
 class Population:
     """Chromosomes of any shape. The fittest always survives."""
 

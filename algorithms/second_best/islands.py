@@ -12,6 +12,8 @@ from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Flags, Ints
 from instances.network import Instance
 
+DEFAULTS = EvolutionParams(bits=6)
+
 
 def partition(instance: Instance, links: Ints, count: int) -> list[Ints]:
     """Positions in `links`, in sectors around the centre, or in file order without a map."""

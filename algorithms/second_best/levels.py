@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from algorithms.budget import Budget
 from algorithms.evolution import Progress
 from algorithms.second_best.sensitivity import best_step
 from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Floats, Ints
-from models.budget import Budget
 
 _CORDON_ITERATIONS, _HALVINGS = 40, 8
 

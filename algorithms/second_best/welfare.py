@@ -8,10 +8,10 @@ import numpy as np
 from algorithms.assignment.curves import driver_curves, marginal_curves
 from algorithms.assignment.solver import Assignment, Equilibrium
 from algorithms.assignment.ties import LEANING, leaning_equilibrium
+from algorithms.budget import Budget
 from algorithms.second_best.sensitivity import Sensitivity
 from instances.arrays import Floats
 from instances.network import Instance
-from models.budget import Budget
 from models.demand import ElasticDemand
 
 SEARCH_GAP, FINAL_GAP = 1e-8, 1e-12

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.evolution import Progress
 from algorithms.jit import in_threads
 from algorithms.tollbooth.local_search import improve
@@ -13,7 +14,6 @@ from algorithms.tollbooth.problem import TollBoothProblem
 from algorithms.tollbooth.state import State, new_state
 from instances.arrays import Flags, Ints
 from instances.errors import InputError
-from models.budget import Budget
 
 
 @dataclass(frozen=True)

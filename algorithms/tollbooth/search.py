@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.evolution import Progress
 from algorithms.jit import in_threads
 from algorithms.tollbooth.annealing import anneal
@@ -13,7 +14,6 @@ from algorithms.tollbooth.problem import TollBoothProblem
 from algorithms.tollbooth.state import LOAD_UNITS, State, new_state
 from algorithms.tollbooth.walk import Guide, Walk, file_all, new_walk, note_best
 from instances.arrays import Floats, Ints
-from models.budget import Budget
 
 # The share of uphill moves accepted at the start of a round, hot or mild, and at its end.
 _HOT, _MILD, _COLD = 0.25, 0.04, 0.003

@@ -35,9 +35,11 @@ def read_files(files: Files, reading: Reading) -> Instance:
         nodes = replace(nodes, coordinates=listed.coordinates) if metadata else listed
     _check_chosen_columns(reading, findings)
     close_centroids(links, nodes, demand, reading.centroids, findings)
-    instance = assemble(files.name, links, nodes, demand, findings, reading)
+    instance = Instance(**assemble(files.name, links, nodes, demand, findings, reading))
     instance = replace(instance, crs=reading.crs or _crs(files) or links.crs)
-    check_lengths(instance, links, findings)
+    if links.units.times_from_lengths and instance.coordinates is not None and instance.in_degrees:
+        ends = instance.coordinates[instance.tail], instance.coordinates[instance.head]
+        check_lengths(links, *ends, findings)
     instance = _weighted(instance, reading, tntp.factors(metadata, trips_metadata), findings)
     read = {*findings.files, *(file.parent for file in findings.files)}
     unused.report_files([path for path in files.beside if path not in read], findings)

@@ -19,7 +19,6 @@ from instances.formats.links import has_link_ends, read_links
 from instances.formats.nodes import nodes_of
 from instances.formats.parts import Context, Nodes, Reading
 from instances.formats.table import Table, table_of
-from instances.network import Instance
 from instances.zones import close_centroids
 
 _ID_ROLES = ("id", "tail", "head", "origin", "destination")
@@ -57,7 +56,7 @@ def frame_table(
 
 def read_frames(
     links: pd.DataFrame, demand: pd.DataFrame, nodes: pd.DataFrame | None, name: str
-) -> Instance:
+) -> dict[str, Any]:
     findings = Findings()
     if set(demand.index) == set(demand.columns):
         size = len(demand)

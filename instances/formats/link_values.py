@@ -1,5 +1,6 @@
 """Files and lists that name links of an instance: tolls, tariffs, flows and candidates."""
 
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -141,9 +142,9 @@ def _match_rows(table: Table, instance: Instance) -> Ints:
     return np.array(list(first_row), int)
 
 
-def choose_links(instance: Instance, links: str | Path | Iterable[Id]) -> Flags:
+def choose_links(instance: Instance, links: str | os.PathLike[str] | Iterable[Id]) -> Flags:
     """Links from a file, a comma-separated string or a list of names."""
-    if isinstance(links, Path) or (isinstance(links, str) and _is_file_name(links)):
+    if isinstance(links, os.PathLike) or (isinstance(links, str) and _is_file_name(links)):
         return read_link_values(Path(links), instance).listed()
     finder = LinkFinder(instance)
     chosen = np.zeros(instance.link_count, bool)
@@ -151,7 +152,7 @@ def choose_links(instance: Instance, links: str | Path | Iterable[Id]) -> Flags:
     return chosen
 
 
-def cordon_links(instance: Instance, nodes: str | Iterable[Id]) -> Flags:
+def cordon_links(instance: Instance, nodes: Any) -> Flags:
     """The links that enter a set of nodes from outside."""
     position = {str(node): index for index, node in enumerate(instance.node_ids)}
     inside = np.zeros(instance.node_count, bool)

@@ -9,7 +9,6 @@ from instances.errors import Findings, InputError
 from instances.formats.columns import words_of
 from instances.formats.parts import Context, Links, Reading, Units
 from instances.formats.table import Table
-from instances.network import Instance
 
 METRES = {"mile": 1609.344, "km": 1000.0, "meter": 1.0, "foot": 0.3048}
 METRES_PER_HOUR = {"mph": 1609.344, "kph": 1000.0, "m/s": 3600.0, "ft/min": 60 * 0.3048}
@@ -115,18 +114,15 @@ def _check_minutes(table: Table, minutes: Floats, unit: str) -> None:
         )
 
 
-def check_lengths(instance: Instance, links: Links, findings: Findings) -> None:
-    """Set the lengths that times come from against the distances between coordinates in degrees."""
-    places, unit = instance.coordinates, links.units.length
-    if not (links.units.times_from_lengths and unit and instance.in_degrees) or places is None:
-        return
-    across = places[instance.head] - places[instance.tail]
-    across[:, 0] *= np.cos(np.radians(places[instance.tail, 1]))
+def check_lengths(links: Links, tails: Floats, heads: Floats, findings: Findings) -> None:
+    """Set the lengths against the distances between the links' ends, which are in degrees."""
+    across, unit = heads - tails, links.units.length
+    across[:, 0] *= np.cos(np.radians(tails[:, 1]))
     straight = _METRES_PER_DEGREE * np.hypot(*across.T)
-    if not (measured := (straight > 0) & (instance.length > 0)).any():
+    if not (measured := (straight > 0) & (links.length > 0)).any():
         return
     ratio, (low, high) = (
-        np.median(instance.length[measured] / straight[measured]),
+        np.median(links.length[measured] / straight[measured]),
         _PLAUSIBLE_WINDING,
     )
     fitting = [name for name, metres in METRES.items() if low <= ratio * metres <= high]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from models.backends.limits import Limits
 from models.backends.outcome import Outcome
-from models.budget import Budget
 
 
 def is_linear(model: Any) -> bool:
@@ -11,7 +11,7 @@ def is_linear(model: Any) -> bool:
 
 
 def solve_model(
-    model: Any, solver: str | None, budget: Budget, scale: float | None = None
+    model: Any, solver: str | None, budget: Limits, scale: float | None = None
 ) -> Outcome:
     """HiGHS or Ipopt unless another solver is named.
 

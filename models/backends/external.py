@@ -14,9 +14,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from instances.errors import InputError
 from models.backends.highs import LinearProgram
+from models.backends.limits import Limits
 from models.backends.matrices import compile_matrices, nonlinear_part
 from models.backends.outcome import Outcome
-from models.budget import Budget
 from models.status import Status, status_by_gap
 
 # A point that misses a row by more is no solution, whatever the solver calls it.
@@ -74,11 +74,11 @@ def _scaled(objective: Any, scale: float) -> Iterator[None]:
         objective.set_value(stated)
 
 
-def _run(solver: Any, family: Family, model: Any, budget: Budget) -> Any:
+def _run(solver: Any, family: Family, model: Any, budget: Limits) -> Any:
     options, limit = dict(family.exact), {}
     if family.threads:
         options[family.threads] = budget.threads
-    if math.isfinite(budget.seconds):
+    if math.isfinite(budget.remaining):
         seconds = max(1, math.ceil(budget.remaining))
         if family.time:
             options[family.time] = seconds
@@ -109,7 +109,7 @@ def _loaded(model: Any, results: Any) -> bool:
     return pyo.value(model.objective, exception=False) is not None
 
 
-def solve_externally(model: Any, name: str, budget: Budget, scale: float = 1.0) -> Outcome:
+def solve_externally(model: Any, name: str, budget: Limits, scale: float = 1.0) -> Outcome:
     family, nonlinear = _family(name), nonlinear_part(model)
     with _quiet_pyomo():
         try:

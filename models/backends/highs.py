@@ -9,9 +9,9 @@ from scipy.sparse import csc_array, csr_array
 
 from instances.arrays import Floats, Ints
 from instances.errors import InputError
+from models.backends.limits import Limits
 from models.backends.matrices import compile_matrices
 from models.backends.outcome import Outcome
-from models.budget import Budget
 from models.status import Status
 
 _ENDINGS = {
@@ -40,7 +40,7 @@ class LinearProgram:
         self.scale = scale if model.objective.is_minimizing() else -scale
         self.highs = highspy.Highs()
         self.highs.silent()
-        self._budget = Budget()
+        self._budget: Limits | None = None
         self._column = {id(variable): k for k, variable in enumerate(form.variables)}
         self._row = {id(constraint): k for k, constraint in enumerate(form.constraints)}
         self.add_rows(csr_array((len(form.constraints), 0)), form.row_lower, form.row_upper)
@@ -55,7 +55,9 @@ class LinearProgram:
             highs = self.highs
             linear = [] if self.is_mip else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
             for callback in linear or [highs.cbMipInterrupt]:
-                callback.subscribe(lambda event: event.interrupt(self._budget.spent))
+                callback.subscribe(
+                    lambda event: event.interrupt(bool(self._budget and self._budget.spent))
+                )
 
     def columns_of(self, variables: Iterable[Any]) -> Ints:
         return np.array([self._column[id(variable)] for variable in variables], np.int32)
@@ -79,7 +81,7 @@ class LinearProgram:
     def add_columns(self, columns: csc_array, cost: Floats, lower: Floats, upper: Floats) -> None:
         _check(self.highs.addCols(len(cost), cost, lower, upper, *_entries(columns)))
 
-    def run(self, budget: Budget) -> Status:
+    def run(self, budget: Limits) -> Status:
         self._budget, highs = budget, self.highs
         for _ in range(2):
             # An LP's time limit counts all earlier runs too.
@@ -104,7 +106,7 @@ class LinearProgram:
     def _has_costs(self) -> bool:
         return bool(np.any(self.highs.getLp().col_cost_))
 
-    def why_unsolved(self, budget: Budget) -> Status:
+    def why_unsolved(self, budget: Limits) -> Status:
         """Infeasible or unbounded, if it is either."""
         costs, highs = np.array(self.highs.getLp().col_cost_), self.highs
         columns = np.arange(len(costs), dtype=np.int32)
@@ -136,7 +138,7 @@ class LinearProgram:
         bound = self.highs.getInfo().mip_dual_bound / self.scale + self.form.offset
         return bound if np.isfinite(bound) else None
 
-    def solve(self, budget: Budget) -> Outcome:
+    def solve(self, budget: Limits) -> Outcome:
         """Run, and load the solution into the Pyomo model."""
         budget.report(f"HiGHS on {len(self.form.variables):,} variables")
         status = self.run(budget)

@@ -16,9 +16,9 @@ from scipy.sparse import csr_array
 
 from instances.arrays import Floats, Ints
 from instances.errors import InputError
+from models.backends.limits import Limits
 from models.backends.matrices import Matrices, compile_matrices
 from models.backends.outcome import Outcome
-from models.budget import CLOCK, Budget
 from models.status import Status
 
 _CONVERGED, _INFEASIBLE = (0, 1), 2
@@ -43,7 +43,7 @@ def _summands(expression: Any, factor: float = 1.0) -> list[Any]:
 class _Callbacks:
     """The functions that cyipopt calls, by the names that it expects."""
 
-    def __init__(self, objective: Any, form: Matrices, budget: Budget) -> None:
+    def __init__(self, objective: Any, form: Matrices, budget: Limits) -> None:
         column = {id(variable): k for k, variable in enumerate(form.variables)}
         parts = generate_standard_repn(objective, quadratic=False)
         self.offset, self.linear = parts.constant, np.zeros(len(column))
@@ -100,11 +100,10 @@ class _Callbacks:
         return not self.budget.spent
 
 
-def solve_with_ipopt(model: Any, budget: Budget, scale: float = 1.0) -> Outcome:
+def solve_with_ipopt(model: Any, budget: Limits, scale: float = 1.0) -> Outcome:
     """Ipopt proves no bound, so the status is at best `feasible`."""
     try:
-        with CLOCK.stopped():
-            import cyipopt
+        import cyipopt
     except ImportError:
         raise InputError(
             "Ipopt needs the package cyipopt, which the README says how to install; "

@@ -32,10 +32,6 @@ def destinations_of(instance: Instance) -> list[int]:
     return np.unique(instance.destination[instance.origin != instance.destination]).tolist()
 
 
-def arc_count(instance: Instance) -> int:
-    return instance.link_count * len(destinations_of(instance))
-
-
 def add_network(model: pyo.AbstractModel) -> None:
     """`arcs` are the pairs (destination, link) that a route may use."""
     model.nodes = pyo.Set(dimen=1)
@@ -56,7 +52,7 @@ def usable_links(instance: Instance, destination: int) -> Flags:
 
 def network_data(instance: Instance) -> Data:
     advice = "use the default --method, which builds no such model, and no --solver or --write"
-    check_memory(_BYTES_PER_ARC * arc_count(instance), "the direct model", advice)
+    check_memory(_BYTES_PER_ARC * instance.arc_count, "the direct model", advice)
     nodes, links, destinations = instance.node_ids, instance.link_ids, destinations_of(instance)
     return {
         "nodes": list(nodes),

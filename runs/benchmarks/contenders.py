@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.budget import CLOCK, Budget
 from instances.loading import load
-from models.budget import CLOCK, Budget
 
 Timing = tuple[float, str]
 

@@ -11,6 +11,8 @@ from runs.options import Option, flag
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
 Command = Callable[..., None]
 
+_METAVARS = {list: "LIST", int: "N", float: "NUMBER"}
+
 InstanceName = Annotated[
     str,
     typer.Option(
@@ -39,13 +41,9 @@ def with_options(*groups: dict[str, Option]) -> Callable[[Command], Command]:
 
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:
-    metavar = (
-        option.metavar or "|".join(option.choices) or ("LIST" if option.kind is list else None)
-    )
-    kind: Any = (
-        bool if option.kind is bool else (str if option.kind is list else option.kind) | None
-    )
-    kind = list[str] | None if name == "column" else kind
+    metavar = option.metavar or "|".join(option.choices) or _METAVARS.get(option.kind)
+    typed: Any = list[str] if option.repeats else str if option.kind is list else option.kind
+    kind = bool if typed is bool else typed | None
     info = typer.Option(flag(name), help=option.help, metavar=metavar, show_default=False)
     return inspect.Parameter(
         name,
@@ -57,5 +55,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: value for name, value in options.items() if value is not None and value is not False
+        name: value
+        for name, value in options.items()
+        if value is not False and value not in (None, [], ())
     }

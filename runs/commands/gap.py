@@ -10,11 +10,11 @@ import typer
 
 from instances.errors import InputError
 from runs.commands.common import BAD_INPUT, AsJson, InstanceName, given, with_options
-from runs.options import FLOWS, GENERAL, INSTANCE, TOLLS
+from runs.options import GROUPS
 from runs.terminal import announce_compilation, percent, say, show_notes, table_text
 
 
-@with_options(GENERAL, FLOWS, TOLLS, INSTANCE)
+@with_options(*(group for title, group in GROUPS.items() if title != "Heuristics"))
 def gap(
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="As for solve.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Your results.")],

@@ -9,7 +9,7 @@ import typer
 from instances import catalog
 from instances.errors import InputError
 from runs.commands.common import AsJson, given, with_options
-from runs.options import INSTANCE, checked
+from runs.options import INSTANCE, Options
 from runs.terminal import number, say, show_notes, table_text
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def _load(argument: str | None, flag: str | None, options: dict[str, Any]) -> "I
 
     if (argument is None) == (flag is None):
         raise InputError("name one instance: a name, a folder or a network file")
-    reading = {name: checked(name, value) for name, value in given(options).items()}
+    reading = Options.of(given(options)).given()
     instance = load(argument or flag or "", **reading)
     show_notes(instance.notes)
     return instance

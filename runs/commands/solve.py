@@ -18,7 +18,7 @@ from runs.commands.common import (
     given,
     with_options,
 )
-from runs.options import FLOWS, GENERAL, HEURISTICS, INSTANCE, TOLLS
+from runs.options import GROUPS
 from runs.table import PROBLEMS, resolve
 from runs.terminal import announce_compilation, progress_bar, say, show_notes, stop_on_ctrl_c, warn
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _PROBLEM_LINES = "\n".join(
     f"  {p.name:15}{p.question} ({', '.join(p.methods)})" for p in PROBLEMS.values()
 )
-_HELP = f"""Solve one problem on one instance.
+_HELP = f"""Solve one problem on one instance. `solve PROBLEM --help` shows only its options.
 
 \b
 Problems, with their methods (the first is the default):
@@ -37,16 +37,16 @@ Problems, with their methods (the first is the default):
 
 \b
 Examples:
-  python -m models.solve mm3 --instance stockholm
-  python -m models.solve mm1 --instance my_network/ --write mm1.lp --no-solve
-  python -m models.solve mintb --instance siouxfalls --out booths/
-  python -m models.solve toll-locations --instance anaheim --booths 5 --elasticity -0.5
+  tollwright solve mm3 --instance stockholm
+  tollwright solve mm1 --instance my_network/ --write mm1.lp --no-solve
+  tollwright solve mintb --instance siouxfalls --out booths/
+  tollwright solve toll-locations --instance anaheim --booths 5 --elasticity -0.5
 
 Exit status: 0 solved, 2 bad input, 3 infeasible or none found, 130 interrupted.
 """
 
 
-@with_options(GENERAL, FLOWS, TOLLS, INSTANCE, HEURISTICS)
+@with_options(*GROUPS.values())
 def solve(
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="One of those above.")],
     instance: InstanceName,
@@ -93,8 +93,9 @@ def _run_with_progress(job: "Job", quiet: bool) -> "Result":
 
     limit = job.budget.seconds if math.isfinite(job.budget.seconds) else None
     with progress_bar(job.problem, limit, quiet) as update, stop_on_ctrl_c(job.budget.interrupted):
-        job.budget = replace(job.budget, on_progress=lambda text: update(text, job.budget.elapsed))
-        return run(job)
+        clock = job.budget.restarted()
+        budget = replace(job.budget, on_progress=lambda text: update(text, clock.elapsed))
+        return run(replace(job, budget=budget))
 
 
 def _present(result: "Result", as_json: bool, quiet: bool, out: Path | None) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from instances.catalog import cache_folder
@@ -13,7 +13,7 @@ from models.status import relative_gap
 from runs.gaps.scoring import SCORERS
 from runs.gaps.submission import read_submission
 from runs.job import Job
-from runs.options import checked
+from runs.options import Options
 from runs.portable import fingerprint, self_contained
 from runs.solving import new_job, run, versions
 from runs.table import PROBLEMS
@@ -46,15 +46,15 @@ class Assessor:
 
     def assess(self, path: Path, claim: float | str | None = None) -> Verdict:
         try:
-            found = read_submission(path, replace(self.job, options=dict(self.job.options)))
-            theirs = {name: checked(name, value) for name, value in found.options.items()}
-            job = replace(self.job, options=theirs | self.job.options)
+            found = read_submission(path, self.job)
+            job = self.job.having(self.job.options.over(found.options))
             claim = found.claimed if claim is None else claim
             score = SCORERS[job.problem](job, found, self.tolerance)
         except InputError as error:
             claimed = None if claim is None else float(claim)
             return Verdict(str(path), "invalid", claimed=claimed, remarks=str(error).splitlines())
         claimed = None if claim is None else float(claim)
+        job = job.having(score.options.over(job.options))
         bound = self._reference_bound(job) if score.bound is None else score.bound
         verdict = Verdict(
             str(path),
@@ -85,7 +85,7 @@ class Assessor:
     def _reference_bound(self, job: Job) -> float | None:
         """Solved once for all files, and kept in the cache if it is proven to be the optimum."""
         if job.problem == "tollbooth":
-            job = new_job("mm2", "assignment", job.instance, {"threads": job.budget.threads})
+            job = new_job("mm2", "assignment", job.instance, Options(threads=job.budget.threads))
         key = fingerprint(self_contained(job), ignoring=("threads", "time_limit", "seed"))
         file = cache_folder() / f"bounds-{versions().get('tollwright')}" / f"{key}.json"
         with suppress(OSError, ValueError, TypeError):

@@ -9,6 +9,7 @@ from instances.arrays import Flags, Floats
 from instances.errors import InputError
 from runs.gaps.submission import Submission
 from runs.job import Job
+from runs.options import Options
 
 # Limits on tolls allow for values rounded to six digits.
 _ROUNDED = 1 + 1e-5
@@ -23,6 +24,8 @@ class Score:
     remarks: list[str] = field(default_factory=list)
     complete: bool = True
     doubt: str | None = None
+    # What the problem solved for the bound needs beyond the job's own options.
+    options: Options = field(default_factory=Options)
 
 
 def refuse(job: Job, links: Flags, fault: str) -> None:
@@ -32,10 +35,8 @@ def refuse(job: Job, links: Flags, fault: str) -> None:
 
 def check_booths(job: Job, booths: Flags, allowed: Flags) -> None:
     refuse(job, booths & ~allowed, "is tolled but is not among the links that may be")
-    if booths.sum() > job.options.get("booths", np.inf):
-        raise InputError(
-            f"it has {booths.sum()} booths, more than --booths {job.options['booths']}"
-        )
+    if job.options.booths is not None and booths.sum() > job.options.booths:
+        raise InputError(f"it has {booths.sum()} booths, more than --booths {job.options.booths}")
 
 
 def checked_tolls(
@@ -46,6 +47,6 @@ def checked_tolls(
         raise InputError(f"{job.problem} needs a toll or tariff column")
     tolls = found.toll * (without_dust(found.toll / unit) != 0)
     refuse(job, tolls < floor * _ROUNDED, "has a negative toll, or too large a subsidy")
-    refuse(job, tolls > job.options.get("max_toll", np.inf) * _ROUNDED, "is above --max-toll")
+    refuse(job, tolls > (job.options.max_toll or np.inf) * _ROUNDED, "is above --max-toll")
     check_booths(job, tolls != 0, allowed)
     return np.maximum(tolls, floor)

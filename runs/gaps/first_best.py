@@ -13,6 +13,7 @@ from instances.errors import InputError
 from runs.gaps.checks import Score, check_booths, checked_tolls, refuse
 from runs.gaps.submission import Submission
 from runs.job import Job
+from runs.options import Options
 from runs.problems import first_best
 
 
@@ -39,10 +40,10 @@ def score(job: Job, found: Submission, tolerance: float) -> Score:
         error = np.abs(tolls - money * target.marginal_toll * target.allowed)
         refuse(job, error > 100 * tolerance * tolls.max(), "does not charge its marginal cost")
     if job.problem == "mintb":
+        result = Score(int(np.count_nonzero(tolls)))
         # The bound must hold for tolls as high as theirs.
         if tolls.max() > money * first_best.max_toll(job, optima) * (1 + tolerance):
-            job.options["max_toll"] = float(tolls.max())
-        result = Score(int(np.count_nonzero(tolls)))
+            result.options = Options(max_toll=float(tolls.max()))
     else:
         nearest = min(optima.targets, key=lambda other: np.abs(other.flow - best).sum())
         flow = nearest.flow if optima.exhaustive else best

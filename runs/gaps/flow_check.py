@@ -4,11 +4,11 @@ import numpy as np
 
 from algorithms.assignment.curves import Curves, driver_curves, marginal_curves
 from algorithms.assignment.solver import Assignment
+from algorithms.budget import Budget
 from algorithms.columns.piecewise import least_piecewise_cost
 from instances.arrays import Floats
 from instances.errors import InputError
 from instances.network import Instance
-from models.budget import Budget
 from models.linearisation import Lines
 
 

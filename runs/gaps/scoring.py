@@ -18,7 +18,7 @@ from runs.gaps.flow_check import carries_demand, check_balance
 from runs.gaps.submission import Submission
 from runs.job import Job
 from runs.problems import equilibrium, mm3, second_best
-from runs.problems.tollbooth import DEFAULT_MAX_TARIFF
+from runs.problems.tollbooth import max_tariff
 
 _CHECK_SECONDS = 60.0
 
@@ -26,7 +26,7 @@ _CHECK_SECONDS = 60.0
 def _flows(job: Job, found: Submission, tolerance: float) -> Score:
     instance, tolls, flow = job.instance, equilibrium.tolls_of(job), found.flow
     remarks, complete = [], True
-    if job.options.get("elasticity"):
+    if job.options.elasticity:
         raise InputError(
             "with elastic demand, link flows do not tell the trips and cannot be checked"
         )
@@ -56,13 +56,13 @@ def _flows(job: Job, found: Submission, tolerance: float) -> Score:
 
 def _tollbooth(job: Job, found: Submission, _: float) -> Score:
     tariffs = checked_tolls(job, found, job.candidates())
-    highest = job.option("max_tariff", DEFAULT_MAX_TARIFF)
+    highest = max_tariff(job)
     refuse(job, tariffs % 1 != 0, "has a tariff that is not a whole number")
     refuse(job, tariffs > highest, f"has a tariff above --max-tariff {highest}")
     problem = TollBoothProblem(job.instance, 0, highest, job.candidates())
     state = problem.state_at(tariffs[problem.order].astype(np.int64))
     score = Score(job.instance.phi(problem.flow(state)))
-    if "booths" not in job.options:
+    if job.options.booths is None:
         score.remarks.append(f"{np.count_nonzero(tariffs)} booths; --booths would check that")
     return score
 
@@ -72,14 +72,14 @@ def _second_best(job: Job, found: Submission, tolerance: float) -> Score:
     if found.sites is not None:
         check_booths(job, found.sites, allowed)
         links = [job.instance.link_ids[link] for link in np.flatnonzero(found.sites)]
-        options = {k: v for k, v in job.options.items() if k != "cordon"} | {"links": links}
+        options = replace(job.options, cordon=None, links=links)
         levels = Job("toll-levels", "auto", job.instance, options, job.budget.restarted())
-        found = replace(found, toll=second_best.solve(levels).toll)
+        found = replace(found, toll=second_best.levels(levels).toll)
         remarks = ["scored by the best tolls that we found on its sites"]
     tolls = checked_tolls(
         job, found, allowed, unit=job.value_of_time * job.instance.costs.constant.mean() or 1.0
     )
-    if "uniform" in job.options and np.ptp(tolls[allowed]) > tolerance * tolls.max():
+    if job.options.uniform and np.ptp(tolls[allowed]) > tolerance * tolls.max():
         raise InputError("its tolls differ, but --uniform asks for one toll on all links")
     welfare = second_best.welfare_of(job)
     answer = second_best.appraise(

@@ -16,8 +16,8 @@ from runs.result import Result
 
 # Options of a record that say which problem it answers.
 _DEFINING = (
-    "booths booth_cost max_tariff max_toll max_subsidy elasticity demand_curve value_of_time "
-    "linearisation breakpoints uniform"
+    *("booths", "booth_cost", "max_tariff", "max_toll", "max_subsidy", "uniform"),
+    *("elasticity", "demand_curve", "value_of_time", "linearisation", "breakpoints"),
 )
 
 
@@ -28,7 +28,7 @@ class Submission:
     sites: Flags | None = None
     # Text where a person wrote it, as its digits tell how far it was rounded.
     claimed: float | str | None = None
-    options: Options = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
 
 
 def read_submission(path: Path, job: Job) -> Submission:
@@ -67,10 +67,10 @@ def _from_record(record: Result, job: Job) -> Submission:
     if None in links["flow"] + links["toll"]:
         raise InputError("this record holds no solution")
     found = Submission(np.array(links["flow"], float), np.array(links["toll"], float))
-    if record.problem == job.problem:
+    same = record.problem == job.problem
+    defining = {k: record.options.get(k) for k in (_DEFINING if same else ["value_of_time"])}
+    if same:
         found.claimed = record.objective
-        found.options = {k: record.options[k] for k in _DEFINING.split() if k in record.options}
-        found.options |= {"tolls": links["toll"]} if "tolls" in record.options else {}
-    elif "value_of_time" in record.options:
-        found.options["value_of_time"] = record.options["value_of_time"]
+        defining["tolls"] = links["toll"] if "tolls" in record.options else None
+    found.options = Options.of(defining)
     return found

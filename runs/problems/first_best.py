@@ -1,93 +1,106 @@
 """The first-best problems: tolls under which drivers reach the system optimum."""
 
-from functools import partial
-from importlib import import_module
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from algorithms.assignment.curves import driver_curves
-from algorithms.assignment.solver import Assignment
-from algorithms.evolution import Stopping
+import models
 from algorithms.first_best import booths
 from algorithms.first_best.genetic import GamintbParams
 from algorithms.first_best.linear import TollProblem, best_tolls
 from algorithms.first_best.target import Optima, system_optima
-from algorithms.first_best.verification import FirstBest
+from algorithms.first_best.verification import FirstBest, flows_under
 from models.status import Status
 from runs.job import Answer, Job
-from runs.problems.linear import is_direct
 
-_REPORTED_GAP = 1e-12
 _ONE_OPTIMUM = (
     "where link times are constant, other flows may be as good as the system optimum found, "
     "and they are too many to try; this verdict and its bound are for the one found"
 )
 
 
+def _max_subsidy(job: Job) -> float:
+    given = job.options.max_subsidy
+    return 0.0 if job.problem != "minrev" else 1.0 if given is None else given
+
+
 def optima_of(job: Job, every: bool = True) -> Optima:
-    subsidy = job.option("max_subsidy", 1.0) if job.problem == "minrev" else 0.0
-    return system_optima(job.instance, job.candidates(), subsidy, job.budget.unlimited(), every)
+    budget = job.budget.unlimited()
+    return system_optima(job.instance, job.candidates(), _max_subsidy(job), budget, every)
 
 
-def toll_problem(job: Job) -> TollProblem:
-    return TollProblem(
-        import_module(f"models.{job.problem}"), is_direct(job), job.options.get("solver")
-    )
+def toll_problem(job: Job, direct: bool = False) -> TollProblem:
+    return TollProblem(getattr(models, job.problem), direct, job.options.solver)
 
 
 def max_toll(job: Job, optima: Optima) -> float:
     """In the optima's unit."""
-    if "max_toll" in job.options:
-        return job.options["max_toll"] / (optima.unit * job.value_of_time)
+    if job.options.max_toll:
+        return job.options.max_toll / (optima.unit * job.value_of_time)
     return booths.ample_toll(optima, job.budget)
 
 
 def model(job: Job) -> Any:
     optima = optima_of(job, every=False)
-    money = optima.unit * job.value_of_time
-    target = optima.targets[0].in_money(money)
-    if job.problem == "mintb":
-        return booths.big_m_model(job.instance, target, money * max_toll(job, optima))
+    target = optima.targets[0].in_money(optima.unit * job.value_of_time)
     return toll_problem(job).concrete(job.instance, target, True)
 
 
-def solve(job: Job) -> Answer:
-    if job.problem == "mintb":
-        return _fewest_booths(job)
+def booth_model(job: Job) -> Any:
+    optima = optima_of(job, every=False)
+    money = optima.unit * job.value_of_time
+    return booths.big_m_model(
+        job.instance, optima.targets[0].in_money(money), money * max_toll(job, optima)
+    )
+
+
+def linear(job: Job, direct: bool) -> Answer:
     # Marginal costs are the same at every optimum.
-    plain = job.problem == "mscp" and "candidates" not in job.options
-    optima, problem = optima_of(job, every=not plain), toll_problem(job)
-    found = best_tolls(optima, problem, job.budget)
+    plain = job.problem == "mscp" and job.options.candidates is None
+    optima = optima_of(job, every=not plain)
+    found = best_tolls(optima, toll_problem(job, direct), job.budget)
     answer = _answer(
         job, optima, found, optima.unit * job.value_of_time, optima.exhaustive or plain
     )
-    answer.details["algorithm"] = "direct" if problem.direct else "rows"
+    answer.details["algorithm"] = "direct" if direct else "rows"
+    answer.settled = {"max_subsidy": _max_subsidy(job)} if job.problem == "minrev" else {}
     return answer
 
 
-def _fewest_booths(job: Job) -> Answer:
+def search(job: Job, prove: bool) -> Answer:
+    answer = _fewest_booths(
+        job, lambda attempt: booths.by_search(attempt, job.stopping, job.seed, prove)
+    )
+    return replace(answer, settled={"seed": job.seed})
+
+
+def big_m(job: Job) -> Answer:
+    return _fewest_booths(job, lambda attempt: booths.by_big_m(attempt, job.options.solver))
+
+
+def gamintb(job: Job) -> Answer:
+    params, failure = job.params(GamintbParams()), "no feasible string turned up"
+    answer = _fewest_booths(
+        job, lambda attempt: booths.by_evolution(attempt, params), failure, True
+    )
+    return replace(answer, settled=asdict(params))
+
+
+def _fewest_booths(
+    job: Job,
+    method: Callable[[booths.Attempt], booths.Found],
+    failure: str = "no solution was found in time",
+    many_queries: bool = False,
+) -> Answer:
     optima = optima_of(job)
     highest = max_toll(job, optima)
-    method: Any
-    if job.method == "ga":
-        method = partial(booths.by_evolution, params=job.params(GamintbParams))
-    elif job.method == "milp":
-        method = partial(booths.by_big_m, solver=job.options.get("solver"))
-    else:
-        stopping = Stopping(job.options.get("generations"), job.options.get("stagnation"))
-        method = partial(
-            booths.by_search,
-            stopping=stopping,
-            seed=job.option("seed", 0),
-            prove=job.method == "auto",
-        )
-    found = booths.fewest_booths(optima, method, highest, job.budget, job.method == "ga")
+    found = booths.fewest_booths(optima, method, highest, job.budget, many_queries)
     answer = _answer(job, optima, found, 1, optima.exhaustive)
-    answer.details["max_toll"] = highest * optima.unit * job.value_of_time
+    answer.details["max_toll"] = job.options.max_toll or highest * optima.unit * job.value_of_time
     if found.status is Status.NO_SOLUTION:
-        what = "feasible string turned up" if job.method == "ga" else "solution was found in time"
-        answer.message = f"no {what}; --method search always has one"
+        answer.message = f"{failure}; --method search always has one"
     return answer
 
 
@@ -101,10 +114,7 @@ def _answer(job: Job, optima: Optima, found: FirstBest, scale: float, for_all: b
     remarks = [_unreachable(job)] if found.status is Status.INFEASIBLE else []
     if found.tolls is not None and found.worst is not None:
         instance, tolls = job.instance, found.tolls * optima.unit
-        assignment = Assignment(instance, job.budget.threads)
-        untolled = assignment.solve(driver_curves(instance.costs), _REPORTED_GAP).flow
-        curves = driver_curves(instance.costs, np.maximum(tolls, -instance.costs.constant))
-        answer.flow = assignment.solve(curves, _REPORTED_GAP, start=found.worst).flow
+        answer.flow, untolled = flows_under(optima, found.tolls, found.worst, job.budget.threads)
         answer.toll, answer.columns = tolls * job.value_of_time, {"untolled_flow": untolled}
         answer.details |= {
             "booths": np.count_nonzero(tolls),
@@ -127,8 +137,8 @@ def _answer(job: Job, optima: Optima, found: FirstBest, scale: float, for_all: b
 
 def _unreachable(job: Job) -> str:
     tolls = "marginal-cost tolls" if job.problem == "mscp" else "tolls"
-    tolls += f" of at most {job.options['max_toll']:g}" if "max_toll" in job.options else ""
-    links = "the candidate links" if "candidates" in job.options else "any links"
+    tolls += f" of at most {job.options.max_toll:g}" if job.options.max_toll else ""
+    links = "any links" if job.options.candidates is None else "the candidate links"
     return (
         f"{tolls} on {links} cannot bring about the system optimum; "
         "toll-levels finds the best that given links can do"

@@ -6,19 +6,17 @@ from algorithms.columns.utilisation import bottlenecks, least_utilisation
 from instances.errors import InputError
 from models import mm1
 from runs.job import Answer, Job
-from runs.problems.linear import is_direct
 
 
 def model(job: Job) -> Any:
     return mm1.abstract_model().create_instance(mm1.data(job.instance))
 
 
-def solve(job: Job) -> Answer:
+def solve(job: Job, direct: bool) -> Answer:
     instance = job.instance
     if not instance.costs.capacity.any():
         raise InputError(f"{instance.name} states no capacities, so there is no utilisation")
-    direct = is_direct(job)
-    solution = least_utilisation(instance, direct, job.options.get("solver"), job.budget)
+    solution = least_utilisation(instance, direct, job.options.solver, job.budget)
     details: dict[str, Any] = {"algorithm": "direct" if direct else "columns"}
     if solution.flow is not None:
         fullest = bottlenecks(instance, solution.flow, solution.prices)

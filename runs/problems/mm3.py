@@ -12,13 +12,12 @@ from models import mm3
 from models.linearisation import DEFAULT_BREAKPOINTS, linearise
 from models.status import Status, relative_gap
 from runs.job import Answer, Job
-from runs.problems.linear import is_direct
 
 _CURVE_POINTS = 121
 
 
 def utilisations(job: Job) -> list[float]:
-    given = job.options.get("breakpoints", DEFAULT_BREAKPOINTS)
+    given = DEFAULT_BREAKPOINTS if job.options.breakpoints is None else job.options.breakpoints
     items = given.replace(",", " ").split() if isinstance(given, str) else given
     try:
         values = [parse_number(str(item), ".") for item in items]
@@ -27,37 +26,40 @@ def utilisations(job: Job) -> list[float]:
     values = values if values[:1] == [0] else [0.0, *values]
     if len(values) < 2 or not (np.all(np.diff(values) > 0) and values[-1] < 1e9):
         raise InputError(f"--breakpoints must be finite, rising utilisations, not {given!r}")
-    job.options["breakpoints"] = values
     return values
 
 
 def sides(job: Job) -> list[str]:
-    choice = job.option("linearisation", "both")
+    choice = job.options.linearisation or "both"
     return ["over", "under"] if choice == "both" else [choice]
 
 
 def model(job: Job) -> Any:
     """With both linearisations, the model whose optimum is the `objective`: over."""
-    if "refine" in job.options:
+    if job.options.refine:
         raise InputError("--refine solves a sequence of models; give one set of --breakpoints")
     data = mm3.data(job.instance, sides(job)[0], utilisations(job))
     return mm3.abstract_model().create_instance(data)
 
 
-def solve(job: Job) -> Answer:
+def solve(job: Job, direct: bool) -> Answer:
     params = EstimateParams(
         utilisations(job),
         sides(job),
-        job.options.get("refine"),
-        is_direct(job),
-        job.options.get("solver"),
+        job.options.refine,
+        direct,
+        job.options.solver,
     )
     if params.refine and len(params.sides) < 2:
         raise InputError("--refine needs both linearisations")
     found = estimate(job.instance, params, job.budget)
     main, details = found.sides[params.sides[0]], _details(found, params)
+    settled = {
+        "breakpoints": params.utilisations,
+        "linearisation": job.options.linearisation or "both",
+    }
     if main.flow is None:
-        return Answer(main.status, bound=found.lower_bound, details=details)
+        return Answer(main.status, bound=found.lower_bound, details=details, settled=settled)
     proven = all(side.status is Status.OPTIMAL for side in found.sides.values())
     flows = {f"{name}_flow": s.flow for name, s in found.sides.items() if s.flow is not None}
     return Answer(
@@ -68,6 +70,7 @@ def solve(job: Job) -> Answer:
         details=details | {"curve": _curve(found, main.flow)},
         columns=flows if len(found.sides) > 1 else {},
         message=_advice(found, params.refine, list(flows.values())),
+        settled=settled,
     )
 
 

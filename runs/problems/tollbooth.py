@@ -1,62 +1,65 @@
 """The toll booth problem."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from algorithms.assignment.solver import system_optimum
 from algorithms.tollbooth.genetic import GeneticAlgorithm, GeneticParams
 from algorithms.tollbooth.problem import TollBoothProblem
 from algorithms.tollbooth.search import Search, SearchParams
-from algorithms.tollbooth.statistics import route_statistics
+from algorithms.tollbooth.solving import Heuristic, place_booths
 from instances.arrays import Floats
 from instances.errors import InputError
-from models.status import Status, status_by_gap
 from runs.job import Answer, Job
 
-DEFAULT_MAX_TARIFF = 20
+_DEFAULT_MAX_TARIFF = 20
 
 
-def solve(job: Job) -> Answer:
-    if "booths" not in job.options:
+def max_tariff(job: Job) -> int:
+    return job.options.max_tariff or _DEFAULT_MAX_TARIFF
+
+
+def search(job: Job) -> Answer:
+    # A repeatable run cannot let the number of cores decide the number of chains.
+    repeatable = job.options.generations is not None
+    params = job.params(
+        SearchParams() if repeatable else SearchParams(chains=max(2, job.budget.threads))
+    )
+    return _solve(
+        job, lambda problem, optimum: Search(problem, optimum, params, job.budget), params
+    )
+
+
+def genetic(job: Job, local_search: bool) -> Answer:
+    defaults = GeneticParams() if local_search else GeneticParams(local_links=0)
+    if job.options.generations is not None:
+        defaults = replace(defaults, stagnation=None)
+    params = job.params(defaults)
+    return _solve(job, lambda problem, _: GeneticAlgorithm(problem, params, job.budget), params)
+
+
+def _solve(
+    job: Job,
+    heuristic: Callable[[TollBoothProblem, Floats], Heuristic],
+    params: SearchParams | GeneticParams,
+) -> Answer:
+    if job.options.booths is None:
         raise InputError("tollbooth needs --booths K, the most booths to place")
     instance, allowed = job.instance, job.candidates()
-    max_tariff = job.option("max_tariff", DEFAULT_MAX_TARIFF)
-    problem = TollBoothProblem(instance, job.booths(allowed), max_tariff, allowed)
-    # On one thread or many, the optimum is the same to the bit, and with it the search.
-    optimum = system_optimum(instance, 1e-9, job.budget.share(0.3))
-    bound = max(optimum.lower_bound / instance.total_trips, 0.0)
-    state = problem.state_at(np.zeros(instance.link_count, np.int64))
-    untolled = problem.flow(state)
-    details: dict[str, Any] = {}
-    if problem.booths:
-        method = _method(job, problem, optimum.flow)
-        state = problem.state_at(method.run(), state)
-        details = {
-            "generations": method.progress.generation,
-            "stopped_by": method.progress.stopped_by,
-            "history": method.progress.table(),
-        }
-    flow = problem.flow(state)
-    details |= {
-        "booths": np.count_nonzero(state.tariff),
-        "untolled_phi": instance.phi(untolled),
-        "optimal_phi": instance.phi(optimum.flow),
-        "routes": route_statistics(problem.network, state, len(instance.trips)),
+    problem = TollBoothProblem(instance, job.booths(allowed), max_tariff(job), allowed)
+    found = place_booths(problem, heuristic, job.budget)
+    details = found.details | {
+        "booths": np.count_nonzero(found.tariffs),
+        "untolled_phi": instance.phi(found.untolled_flow),
     }
-    phi = instance.phi(flow)
-    # With no booths there is only one solution.
-    status = status_by_gap(phi, bound) if problem.booths else Status.OPTIMAL
-    tariffs = problem.in_file_order(state.tariff)
-    return Answer(status, phi, min(bound, phi), flow, tariffs, details, {"untolled_flow": untolled})
-
-
-def _method(job: Job, problem: TollBoothProblem, optimum: Floats) -> Search | GeneticAlgorithm:
-    if job.method == "search":
-        # A repeatable run cannot let the number of cores decide the number of chains.
-        chains = {} if "generations" in job.options else {"chains": max(2, job.budget.threads)}
-        return Search(problem, optimum, job.params(SearchParams, **chains), job.budget)
-    defaults = {"local_links": 0} if job.method == "ga" else {}
-    if "generations" in job.options:
-        defaults["stagnation"] = job.options.get("stagnation")  # type: ignore[assignment]
-    return GeneticAlgorithm(problem, job.params(GeneticParams, **defaults), job.budget)
+    return Answer(
+        found.status,
+        instance.phi(found.flow),
+        found.bound,
+        found.flow,
+        found.tariffs,
+        details,
+        columns={"untolled_flow": found.untolled_flow},
+        settled={"max_tariff": problem.max_tariff} | (asdict(params) if problem.booths else {}),
+    )

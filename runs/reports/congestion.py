@@ -35,8 +35,8 @@ def _untolled_flow(record: dict[str, Any]) -> Floats | None:
     if record["problem"] == "ue" and not any(record["links"]["toll"]):
         return None
     from algorithms.assignment.solver import user_equilibrium
+    from algorithms.budget import Budget
     from instances.loading import load
-    from models.budget import Budget
 
     with suppress(InputError):
         instance = load(source, **{k: v for k, v in record["options"].items() if k in INSTANCE})

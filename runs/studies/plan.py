@@ -11,14 +11,14 @@ from typing import Any
 
 from instances.errors import Findings, InputError, suggestion
 from instances.formats.text import read_text
-from instances.loading import load
 from instances.network import Instance
 from runs.job import Job
-from runs.options import FILE_OPTIONS, INSTANCE, OPTIONS, Options
+from runs.options import FILE_OPTIONS, INSTANCE, OPTIONS
 from runs.portable import fingerprint, self_contained
-from runs.solving import new_job
+from runs.solving import new_job, open_instance
 from runs.table import find_problem, resolve
 
+Settings = dict[str, Any]
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 _AXES = ("instances", "problems", "methods", "seeds")
@@ -41,7 +41,7 @@ class Run:
 
     name: str
     job: Job
-    settings: Options
+    settings: Settings
     measure: str
     published: float | None
     own_threads: bool
@@ -102,7 +102,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _cells(grid: dict[str, Any]) -> Iterator[tuple[str, str, str, Options]]:
+def _cells(grid: dict[str, Any]) -> Iterator[tuple[str, str, str, Settings]]:
     """Instance, problem, method and options. Each takes the methods and options that apply."""
     for key in {"instances", "problems"} - grid.keys():
         raise InputError(f"every grid needs {key}")
@@ -148,7 +148,7 @@ def _published(grid: dict[str, Any]) -> dict[str, float]:
     return {_cell_key(cell, full): value for cell, value in zip(cells, values) if value == value}
 
 
-def _cell_key(cell: tuple[str, str, str, Options], full: dict[str, Any]) -> str:
+def _cell_key(cell: tuple[str, str, str, Settings], full: dict[str, Any]) -> str:
     varied = {k: v for k, v in cell[3].items() if isinstance(full["options"].get(k), list)}
     return repr((cell[:3], sorted(varied.items())))
 
@@ -184,7 +184,7 @@ def _run_name(job: Job, own_threads: bool) -> str:
 
 
 def _job(
-    home: Path, source: str, name: str, method: str, settings: Options, loaded: dict[str, Instance]
+    home: Path, source: str, name: str, method: str, settings: Settings, loaded: dict[str, Instance]
 ) -> Job:
     def located(value: Any) -> Any:
         return (
@@ -193,11 +193,10 @@ def _job(
             else value
         )
 
-    problem, method, options = resolve(name, method, settings)
-    options |= {key: located(options[key]) for key in FILE_OPTIONS if key in options}
-    options["instance"] = source if home == SHIPPED else located(source)
-    reading = {key: value for key, value in options.items() if key in INSTANCE}
-    key = repr((source, reading))
+    files = {key: located(settings[key]) for key in FILE_OPTIONS if key in settings}
+    problem, method, options = resolve(name, method, settings | files)
+    place = source if home == SHIPPED else located(source)
+    key = repr((source, options.given(INSTANCE)))
     if key not in loaded:
-        loaded[key] = load(options["instance"], **reading)
-    return self_contained(new_job(problem.name, method, loaded[key], options))
+        loaded[key] = open_instance(place, options)
+    return self_contained(new_job(problem.name, method, loaded[key], options, place))

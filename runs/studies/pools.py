@@ -13,7 +13,7 @@ from instances.network import Instance
 from runs.options import Options
 from runs.solving import new_job, run
 
-Task = tuple[str, str, Instance, Options]
+Task = tuple[str, str, Instance, Options, str | None]
 # A record, or the reason why there is none.
 Outcome = dict[str, Any] | str
 _SECONDS_TO_LEAVE = 10

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -92,8 +92,9 @@ def execute(
     threads = 1 if scheduler else max(1, core_count() // workers)
     tasks: list[Task] = []
     for run in runs:
-        options = run.job.options | ({} if run.own_threads else {"threads": threads})
-        tasks.append((run.job.problem, run.job.method, run.job.instance, options))
+        job = run.job
+        options = job.options if run.own_threads else replace(job.options, threads=threads)
+        tasks.append((job.problem, job.method, job.instance, options, job.source))
     outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
     for k, outcome in outcomes:
         name = runs[k].name

@@ -11,10 +11,10 @@ from algorithms.assignment.newton import solve_newton
 from algorithms.assignment.routes import incidence, link_flows
 from algorithms.assignment.solver import Assignment, user_equilibrium
 from algorithms.assignment.swaps import swap_matrix
+from algorithms.budget import Budget
 from algorithms.graph import destination_index, graph_of, pairs_of
 from algorithms.shortest_paths import ShortestPaths
 from instances.costs import LinkCosts
-from models.budget import Budget
 from tests.support import linear_network
 
 CITY = instances.generate(80, seed=4)

@@ -7,12 +7,12 @@ from scipy.optimize import linprog
 import instances
 import runs
 from algorithms.assignment.solver import system_optimum
+from algorithms.budget import Budget
 from algorithms.evolution import linear_ranking
 from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.link_sets import LinkSets
 from algorithms.first_best.oracle import Oracle
 from algorithms.first_best.target import target_of
-from models.budget import Budget
 from tests.support import network, tollwright
 
 

@@ -6,10 +6,10 @@ import pytest
 
 import instances
 import runs
+from algorithms.budget import Budget
 from algorithms.tollbooth.evaluator import commit, set_tariff, undo
 from algorithms.tollbooth.genetic import GeneticAlgorithm, GeneticParams
 from algorithms.tollbooth.problem import TollBoothProblem
-from models.budget import Budget
 from tests.support import network
 
 # Stefanello et al., Table 4, without booths: Φ, paths, hops, distinct links.

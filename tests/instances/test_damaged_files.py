@@ -5,8 +5,8 @@ import pytest
 
 import instances
 from algorithms.assignment.solver import user_equilibrium
+from algorithms.budget import Budget
 from instances.formats.writers import write_instance
-from models.budget import Budget
 
 JUNK = [
     b"-",

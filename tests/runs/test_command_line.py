@@ -105,7 +105,7 @@ def test_no_solution_in_time_exits_3():
 
 ANNOUNCING = """
 import sys
-from models.budget import Budget
+from algorithms.budget import Budget
 from runs.cli import solve_main
 def report(self, text):
     if self.on_progress and text.startswith("generation 2"):

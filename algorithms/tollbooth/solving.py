@@ -1,0 +1,62 @@
+"""A toll booth heuristic's answer, beside the system optimum that bounds it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from algorithms.assignment.solver import system_optimum
+from algorithms.budget import Budget
+from algorithms.evolution import Progress
+from algorithms.tollbooth.problem import TollBoothProblem
+from algorithms.tollbooth.statistics import route_statistics
+from instances.arrays import Floats, Ints
+from models.status import Status, status_by_gap
+
+# The optimum only guides and bounds the search, so it gets a loose gap and a part of the time.
+_OPTIMUM_GAP, _OPTIMUM_SHARE = 1e-9, 0.3
+
+
+class Heuristic(Protocol):
+    progress: Progress
+
+    def run(self) -> Ints: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    status: Status
+    bound: float
+    tariffs: Floats
+    flow: Floats
+    untolled_flow: Floats
+    details: dict[str, object]
+
+
+def place_booths(
+    problem: TollBoothProblem,
+    heuristic: Callable[[TollBoothProblem, Floats], Heuristic],
+    budget: Budget,
+) -> Placement:
+    """`heuristic` is made from the problem and the optimal flow."""
+    instance = problem.instance
+    # On one thread or many, the optimum is the same to the bit, and with it the search.
+    optimum = system_optimum(instance, _OPTIMUM_GAP, budget.share(_OPTIMUM_SHARE))
+    bound = max(optimum.lower_bound / instance.total_trips, 0.0)
+    state = problem.state_at(np.zeros(instance.link_count, np.int64))
+    untolled, details = problem.flow(state), dict[str, object]()
+    if problem.booths:
+        method = heuristic(problem, optimum.flow)
+        state = problem.state_at(method.run(), state)
+        details = {
+            "generations": method.progress.generation,
+            "stopped_by": method.progress.stopped_by,
+            "history": method.progress.table(),
+        }
+    details["optimal_phi"] = instance.phi(optimum.flow)
+    details["routes"] = route_statistics(problem.network, state, len(instance.trips))
+    flow = problem.flow(state)
+    # With no booths there is only one solution.
+    status = status_by_gap(instance.phi(flow), bound) if problem.booths else Status.OPTIMAL
+    return Placement(status, bound, problem.in_file_order(state.tariff), flow, untolled, details)

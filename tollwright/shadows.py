@@ -1,0 +1,32 @@
+"""Our packages have everyday names, so a user's own models.py can hide one."""
+
+import sys
+from importlib.machinery import PathFinder
+from pathlib import Path
+
+_PACKAGES = ("instances", "models", "algorithms", "runs")
+_HOME = Path(__file__).resolve().parent.parent
+
+
+def _shadow_in(folders: list[str]) -> Path | None:
+    for name in _PACKAGES:
+        spec = PathFinder.find_spec(name, folders)
+        if spec and spec.origin and Path(spec.origin).resolve().parent != _HOME / name:
+            return Path(spec.origin)
+    return None
+
+
+def refuse_shadows() -> None:
+    """In a program, which may need its own module as much as we need ours."""
+    if file := _shadow_in(sys.path):
+        raise ImportError(
+            f"{file} hides Tollwright's package of the same name; rename it, or use the "
+            "`tollwright` command, which is not affected"
+        )
+
+
+def step_past_shadows() -> None:
+    """On the command line, where nothing of the user's is imported."""
+    sys.path[:] = [
+        folder for folder in sys.path if not _shadow_in([folder]) or Path(folder) == _HOME
+    ]
