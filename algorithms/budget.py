@@ -44,6 +44,15 @@ class Clock:
 CLOCK = Clock()
 
 
+class OutOfTime(Exception):
+    """The budget ends before the work would. Any message says what it needs."""
+
+
+def with_grace(seconds: float) -> float:
+    """How long a run with this time limit may take."""
+    return 1.2 * seconds + 2
+
+
 @dataclass(frozen=True)
 class Budget:
     seconds: float = math.inf
@@ -51,6 +60,10 @@ class Budget:
     on_progress: Callable[[str], None] | None = None
     interrupted: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=CLOCK.now)
+    # Told, once, how many seconds the run will take if that is well past the user's limit.
+    on_overrun: Callable[[float], None] | None = None
+    # While a step may not be cut short: the user's limit, and how many such steps there are.
+    _owed: tuple[float, float] = (math.inf, 1)
 
     @property
     def elapsed(self) -> float:
@@ -71,13 +84,24 @@ class Budget:
     def restarted(self) -> "Budget":
         return replace(self, started=CLOCK.now())
 
-    def unlimited(self) -> "Budget":
+    def unlimited(self, steps: float = 1) -> "Budget":
         """For steps without which no answer can be given. Ctrl-C still ends them."""
-        return replace(self, seconds=math.inf)
+        return replace(self, seconds=math.inf, _owed=(min(self.seconds, self._owed[0]), steps))
 
-    def uninterrupted(self) -> "Budget":
+    def uninterrupted(self, steps: float = 1) -> "Budget":
         """For the last check of an answer, which is due after Ctrl-C too."""
-        return replace(self, seconds=math.inf, interrupted=threading.Event())
+        return replace(self.unlimited(steps), interrupted=threading.Event())
+
+    def less(self, seconds: float) -> "Budget":
+        """Keeping this much back for what must follow."""
+        return replace(self, seconds=self.seconds - seconds)
+
+    def foresee(self, seconds: float, done: float) -> None:
+        """The present step will take these seconds in all, of which some are done."""
+        limit, steps = self._owed
+        total = self.elapsed - done + steps * seconds
+        if self.on_overrun and total > with_grace(limit):
+            self.on_overrun(total)
 
     def silent(self) -> "Budget":
         return replace(self, on_progress=None)

@@ -1,11 +1,17 @@
 """An instance as flat arrays for the kernels."""
 
-from typing import NamedTuple
+import weakref
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from instances.arrays import Flags, Floats, Ints
 from instances.network import Instance
+
+Owner = TypeVar("Owner")
+Value = TypeVar("Value")
 
 
 class Graph(NamedTuple):
@@ -20,17 +26,46 @@ class Graph(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """OD pairs that travel. Those of `destinations[d]` are `start[d]:start[d + 1]`."""
+    """OD pairs that travel, with their trips in car units, sorted by class and destination.
+
+    Pairs `start[d]:start[d + 1]` go to `destinations[d]` in the class `layer[d]`, which may not
+    use the links `barred[layer[d]]`.
+    """
 
     destinations: Ints
     start: Ints
     origin: Ints
     trips: Floats
+    layer: Ints
+    barred: Flags
+
+
+def remembered(build: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
+    """Keep what is built from an instance or a graph for as long as that lives."""
+    built: dict[int, Value] = {}
+
+    @wraps(build)
+    def recall(owner: Owner) -> Value:
+        anchor = owner.in_start if isinstance(owner, Graph) else owner
+        if id(anchor) not in built:
+            built[id(anchor)] = build(owner)
+            weakref.finalize(anchor, built.pop, id(anchor), None)
+        return built[id(anchor)]
+
+    return recall
 
 
 def group_starts(groups: Ints, count: int) -> Ints:
     """Where each group begins once the items are sorted by group."""
     return np.append(0, np.cumsum(np.bincount(groups, minlength=count))).astype(np.int32)
+
+
+def link_keys(count: int) -> Any:
+    """Well-mixed numbers whose sum tells one set of links from another (SplitMix64)."""
+    key = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        key = (key ^ key >> np.uint64(shift)) * np.uint64(factor)
+    return key.view(np.int64)
 
 
 def build_graph(tail: Ints, head: Ints, passable: Flags) -> Graph:
@@ -39,18 +74,22 @@ def build_graph(tail: Ints, head: Ints, passable: Flags) -> Graph:
     return Graph(tail.copy(), head.copy(), in_start, in_link, tail[in_link], passable.copy())
 
 
+@remembered
 def graph_of(instance: Instance) -> Graph:
     return build_graph(instance.tail, instance.head, instance.passable)
 
 
+@remembered
 def pairs_of(instance: Instance) -> Pairs:
-    rows = np.lexsort((instance.origin, instance.destination))
-    rows = rows[instance.origin[rows] != instance.destination[rows]]
-    destinations, group = np.unique(instance.destination[rows], return_inverse=True)
-    start = group_starts(group, len(destinations))
-    return Pairs(destinations, start, instance.origin[rows], instance.trips[rows])
+    rows, (layer, destination, start) = instance.travelling, instance.commodities
+    origin, trips = instance.origin[rows], instance.car_units[rows]
+    return Pairs(destination, start, origin, trips, layer, instance.barred.copy())
 
 
 def destination_index(pairs: Pairs) -> Ints:
     """For each pair, the position of its destination."""
     return np.repeat(np.arange(len(pairs.destinations)), np.diff(pairs.start))
+
+
+def pair_layers(pairs: Pairs) -> Ints:
+    return np.repeat(pairs.layer, np.diff(pairs.start))

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from algorithms.budget import CLOCK
 from algorithms.kernel_cache import cache_folder
@@ -20,13 +23,25 @@ Value = TypeVar("Value")
 compile_observers: list[Callable[[], None]] = []
 
 
+class _QuickCache(FunctionCache):
+    """Numba first imports all that compiling could need, which takes longer than most solves."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
+        return None
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     folder = cache_folder(Path(function.__code__.co_filename).resolve(), function.__module__)
     # Numba reads the setting here, and the user's own kernels must not get ours.
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+        compiled._cache = _QuickCache(function)
+        return compiled
     finally:
         numba.config.CACHE_DIR = users
 

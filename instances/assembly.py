@@ -1,14 +1,24 @@
 """Joining links, nodes and trips into a checked instance."""
 
+import re
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from instances.arrays import Flags, Floats, Id, Ints
-from instances.errors import Findings
+from instances.classes import CARS, TrafficClass
+from instances.errors import Findings, InputError
+from instances.formats.class_tables import ClassRow
+from instances.formats.link_names import LinkFinder
 from instances.formats.parts import Demand, Links, Nodes, Reading
+from instances.formats.uses import use_test
 from instances.limits import check_limit
+from instances.reach import reachable
+from instances.turns import Turns, open_junctions
 from instances.zones import join_zones, members_of
 
 # Finding a zone's first line takes a pass over the trips, so only these many get one.
@@ -16,7 +26,14 @@ _LOCATED_FAULTS = 20
 
 
 def assemble(
-    name: str, links: Links, nodes: Nodes, demand: Demand, findings: Findings, reading: Reading
+    name: str,
+    links: Links,
+    nodes: Nodes,
+    demand: Demand,
+    findings: Findings,
+    reading: Reading,
+    classes: Sequence[ClassRow] = (),
+    turns: Turns | None = None,
 ) -> dict[str, Any]:
     """The fields of an instance."""
     check_limit(demand.source, None, len(demand.zones), "zones")
@@ -40,18 +57,27 @@ def assemble(
     destination = np.where(demand.origin == demand.destination, origin, end[demand.destination])
     rows = np.flatnonzero((demand.trips > 0) & known[demand.origin] & known[demand.destination])
     reached = np.minimum(origin, destination)[rows] >= 0
-    passable, tried = ~centroid | reading.through_zones, rows[reached]
-    reached[reached] = reachable(tail, head, passable, origin[tried], destination[tried])
+    passable, kinds = (
+        ~centroid | reading.through_zones,
+        _with_barred_links(classes, links, reading, findings),
+    )
+    layer = np.zeros(len(origin), int) if demand.layer is None else demand.layer
+    for k, kind in enumerate(kinds or [CARS]):
+        own = reached & (layer[rows] == k)
+        graph = _open_to(kind, tail, head, passable, turns)
+        reached[own] = reachable(*graph, origin[rows[own]], destination[rows[own]])
     hints = ["--drop-unreachable goes on without them"]
     hints += ["--through-zones lets routes pass centroids"] * (not passable.all())
     hints += ["closed links were left out, which may have cut them off"] * bool(links.closed_ends)
-    _report_unreachable(demand, rows[~reached], reading.drop_unreachable, hints, findings)
+    hints += ["check the banned turns"] * (turns is not None)
+    _report_unreachable(demand, rows[~reached], kinds, reading.drop_unreachable, hints, findings)
     findings.raise_faults()
 
     rows = rows[reached]
-    pairs, pair_of_row = np.unique(
-        destination[rows] * len(node_ids) + origin[rows], return_inverse=True
-    )
+    shape = (len(kinds) or 1, len(node_ids), len(node_ids))
+    codes = np.ravel_multi_index((layer[rows], destination[rows], origin[rows]), shape)
+    pairs, pair_of_row = np.unique(codes, return_inverse=True)
+    layer_of, destination_of, origin_of = np.unravel_index(pairs, shape)
     if repeats := len(rows) - len(pairs):
         findings.note(f"{repeats:,} repeated OD rows were added to their pair's trips")
     if not np.any(origin[rows] != destination[rows]):
@@ -67,8 +93,11 @@ def assemble(
         costs=links.costs,
         length=links.length,
         existing_toll=links.toll,
-        origin=pairs % len(node_ids),
-        destination=pairs // len(node_ids),
+        origin=origin_of,
+        destination=destination_of,
+        classes=tuple(kinds),
+        trip_class=layer_of,
+        turns=turns,
         trips=np.asarray(np.bincount(pair_of_row, demand.trips[rows]), float),
         zone=zone,
         centroid=centroid,
@@ -80,6 +109,37 @@ def assemble(
         length_unit=links.units.length,
         account=findings.account,
     )
+
+
+def _with_barred_links(
+    rows: Sequence[ClassRow], links: Links, reading: Reading, findings: Findings
+) -> list[TrafficClass]:
+    kinds, finder = [], LinkFinder(links.ids, links.tail, links.head) if rows else None
+    for row in rows:
+        assert finder is not None
+        allows = cache(use_test(row.use or reading.mode, links.context))
+        barred = {k for k, cell in enumerate(links.uses) if not allows(cell)}
+        for name in filter(None, map(str.strip, re.split(r"[,;|]", row.banned))):
+            try:
+                barred |= set() if name in links.closed_ids else {finder.named(name)}
+            except InputError as error:
+                findings.fault(f"class {row.kind.name}", None, str(error))
+        kinds.append(replace(row.kind, barred=tuple(sorted(barred))))
+    return kinds
+
+
+def _open_to(
+    kind: TrafficClass, tail: Ints, head: Ints, passable: Flags, turns: Turns | None
+) -> tuple[Ints, Ints, Flags]:
+    """The links' ends and the passable nodes of the network that a class may use."""
+    if turns is not None:
+        tail, head, _, junction = open_junctions(
+            tail, head, passable, np.ones_like(passable), turns
+        )
+        passable = np.append(
+            passable & ~np.isin(np.arange(len(passable)), junction), np.ones(len(junction), bool)
+        )
+    return np.delete(tail, kind.barred), np.delete(head, kind.barred), passable
 
 
 def _coordinates(links: Links, nodes: Nodes, keys: list[str]) -> Floats | None:
@@ -112,31 +172,13 @@ def _known_zones(demand: Demand, linked: Flags, cut_off: list[bool], findings: F
     return known
 
 
-def reachable(tail: Ints, head: Ints, passable: Flags, origin: Ints, destination: Ints) -> Flags:
-    """Whether each pair has a route."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
-    # Links enter a copy of each impassable node, which nothing leaves.
-    size = 2 * len(passable)
-    entry = np.arange(len(passable)) + len(passable) * ~passable
-    graph = csr_array((np.ones(len(tail)), (tail, entry[head])), shape=(size, size))
-    # The search runs on strong components, of which a road network has few besides its zones.
-    count, component = connected_components(graph, connection="strong")
-    edges = (component[tail], component[entry[head]])
-    condensed = csr_array((np.ones(len(tail)), edges), shape=(count, count))
-    start, goal = component[origin], component[entry[destination]]
-    found = origin == destination
-    order = np.argsort(start, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(start[order])) + 1) if len(order) else ():
-        seen = np.zeros(count, bool)
-        seen[breadth_first_order(condensed, start[rows[0]], return_predecessors=False)] = True
-        found[rows] |= seen[goal[rows]]
-    return found
-
-
 def _report_unreachable(
-    demand: Demand, rows: Ints, drop: bool, hints: list[str], findings: Findings
+    demand: Demand,
+    rows: Ints,
+    kinds: list[TrafficClass],
+    drop: bool,
+    hints: list[str],
+    findings: Findings,
 ) -> None:
     if not len(rows):
         return
@@ -148,5 +190,6 @@ def _report_unreachable(
         origin = demand.zones[demand.origin[row]]
         destination = demand.zones[demand.destination[row]]
         cause = f"no route from zone {origin} to zone {destination}"
+        cause += "" if demand.layer is None else f" for class {kinds[demand.layer[row]].name}"
         findings.fault(demand.source, int(demand.lines[row]), cause)
     findings.fault(demand.source, None, "; ".join([f"{lost} have no route", *hints]))

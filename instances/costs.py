@@ -1,6 +1,6 @@
 """Travel time as a function of flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +8,17 @@ import numpy as np
 from instances.arrays import Flags, Floats, Ints, freeze
 from instances.errors import InputError
 
+_ALL = slice(None)
+
 
 @dataclass(frozen=True, eq=False)
 class LinkCosts:
-    """time = free_flow + surcharge + Σ coefficient · (flow / capacity) ** power.
+    """time = free_flow + surcharge + Σ coefficient · u ** power + a hyperbola in u.
 
-    BPR has one term per link and a polynomial has several. A capacity of 0 means that none
-    is stated. The surcharge is the weighted toll and distance of a generalised cost.
+    u is (flow + preload) / capacity, where a capacity of 0 means that none is stated. BPR has one
+    term per link and a polynomial has several. Conical and Akcelik delay are both
+    w · (u + √((u - 1)² + a · u + b) - √(1 + b)), and `hyperbola` has the columns w, a and b.
+    The surcharge is the weighted toll and distance of a generalised cost.
     """
 
     free_flow: Floats
@@ -22,13 +26,18 @@ class LinkCosts:
     coefficient: Floats
     power: Floats
     surcharge: Floats
+    preload: Floats = field(default_factory=lambda: np.zeros(0))
+    hyperbola: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        fields = ("free_flow", "capacity", "coefficient", "power", "surcharge")
-        freeze(self, np.float64, *fields)
-        for name in fields:
+        count, names = len(self.free_flow), [item.name for item in fields(self)]
+        for name, shape in [("preload", (count,)), ("hyperbola", (count, 3))]:
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(shape))
+        freeze(self, np.float64, *names)
+        for name in names:
             values = getattr(self, name)
-            if len(values) != len(self.free_flow) or not np.all((values >= 0) & (values < np.inf)):
+            if len(values) != count or not np.all((values >= 0) & (values < np.inf)):
                 raise InputError(f"{name} needs one finite value of at least 0 per link")
         if np.any(self.power == 0):
             raise InputError("a term with power 0 is constant and belongs in the free-flow time")
@@ -58,6 +67,8 @@ class LinkCosts:
             np.pad(self.coefficient, rows),
             np.pad(self.power, rows, constant_values=1.0),
             np.pad(self.surcharge, more),
+            np.pad(self.preload, more),
+            np.pad(self.hyperbola, rows),
         )
 
     @cached_property
@@ -71,22 +82,58 @@ class LinkCosts:
 
     @cached_property
     def congestible(self) -> Flags:
-        return np.asarray(self.coefficient.any(axis=1))
+        return np.asarray(self.coefficient.any(axis=1) | (self.hyperbola[:, 0] > 0))
 
-    def _delays(self, flow: Floats, links: Ints | slice = slice(None)) -> Floats:
-        utilisation = np.maximum(flow, 0.0) / self.scale[links]
-        return self.coefficient[links] * utilisation[:, None] ** self.power[links]
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether every time is a sum of powers of the flow itself."""
+        return not (self.preload.any() or self.hyperbola.any())
 
-    def time(self, flow: Floats, links: Ints | slice = slice(None)) -> Floats:
-        return self.constant[links] + self._delays(flow, links).sum(axis=1)
+    def _used(self, flow: Floats, links: Ints | slice) -> Floats:
+        return (np.maximum(flow, 0.0) + self.preload[links]) / self.scale[links]
 
-    def external_cost(self, flow: Floats, links: Ints | slice = slice(None)) -> Floats:
-        """The delay that one more driver causes to all others: the marginal-cost toll."""
-        return (self._delays(flow, links) * self.power[links]).sum(axis=1)
+    def _root(self, used: Floats, links: Ints | slice) -> Floats:
+        _, a, b = self.hyperbola[links].T
+        return np.sqrt((used - 1) ** 2 + a * used + b)
+
+    def time(self, flow: Floats, links: Ints | slice = _ALL) -> Floats:
+        used = self._used(flow, links)
+        delay = (self.coefficient[links] * used[:, None] ** self.power[links]).sum(axis=1)
+        if not self.is_polynomial:
+            weight, _, b = self.hyperbola[links].T
+            delay += weight * (used + self._root(used, links) - np.sqrt(1 + b))
+        return self.constant[links] + delay
+
+    def external_cost(self, flow: Floats, links: Ints | slice = _ALL) -> Floats:
+        """The delay that one more driver causes to all others: the marginal-cost toll.
+
+        What it costs the preloaded traffic is left out, as is that traffic's own time.
+        """
+        used, power = self._used(flow, links), self.power[links]
+        growth = (self.coefficient[links] * used[:, None] ** power * power).sum(axis=1)
+        if self.is_polynomial:
+            return growth
+        weight, a, _ = self.hyperbola[links].T
+        growth += used * weight * (1 + (used - 1 + a / 2) / (self._root(used, links) + 1e-150))
+        return growth * np.maximum(flow, 0.0) / np.where(used > 0, used * self.scale[links], 1.0)
 
     def total_time(self, flow: Floats) -> float:
         return float(np.sum(flow * self.time(flow)))
 
+    def integrals(self, flow: Floats) -> Floats:
+        """Of each link's time, from no flow to this one."""
+        area = self._primitive(self._used(flow, _ALL)) - self._primitive(self.preload / self.scale)
+        return flow * self.constant + self.scale * area
+
+    def _primitive(self, used: Floats) -> Floats:
+        area = (self.coefficient * used[:, None] ** (self.power + 1) / (self.power + 1)).sum(axis=1)
+        if self.is_polynomial:
+            return area
+        weight, a, b = self.hyperbola.T
+        # The root is √(x² + rest), and rest is at least 0 since the readers keep a below 4.
+        x, rest = used - 1 + a / 2, a + b - a * a / 4
+        under_root = x * self._root(used, _ALL) + rest * np.arcsinh(x / np.sqrt(rest + 1e-300))
+        return area + weight * ((used**2 + under_root) / 2 - used * np.sqrt(1 + b))
+
     def beckmann(self, flow: Floats) -> float:
-        mean_delay = (self._delays(flow) / (self.power + 1)).sum(axis=1)
-        return float(np.sum(flow * (self.constant + mean_delay)))
+        return float(self.integrals(flow).sum())

@@ -32,6 +32,7 @@ class Findings:
         self.headers: list[str] = []
         # How the data was read, for `check`.
         self.account: dict[str, str] = {}
+        self._used: set[tuple[str, str]] = set()
         self._unused: dict[str, dict[str, None]] = {}
         self._faults: list[str] = []
         self._counts: Counter[str] = Counter()
@@ -47,9 +48,17 @@ class Findings:
     def leave_unused(self, place: str, name: str) -> None:
         self._unused.setdefault(place, {})[name] = None
 
+    def mark_used(self, place: str, name: str) -> None:
+        self._used.add((place, name))
+
     def all_notes(self) -> tuple[str, ...]:
         """The notes, and last the one that names all else that was not used."""
-        listed = "; ".join(f"{', '.join(names)} ({place})" for place, names in self._unused.items())
+        left = {
+            p: [n for n in names if (p, n) not in self._used] for p, names in self._unused.items()
+        }
+        listed = "; ".join(
+            f"{', '.join(names)} ({place})" for place, names in left.items() if names
+        )
         return (*self.notes, f"{UNUSED}{listed}") if listed else tuple(self.notes)
 
     def fault(self, source: object, line: int | None, cause: str, kind: str = "") -> None:

@@ -18,6 +18,8 @@ from instances.formats.parts import Reading
 from instances.network import Instance
 
 Location = str | os.PathLike[str]
+# The standard deviation of the logarithm of values of time, unless the user gives one.
+_VOT_SPREAD = 0.6
 
 
 def load(
@@ -38,12 +40,24 @@ def load(
     centroids: str | Iterable[Id] | None = None,
     column: Mapping[str, str] | Iterable[str] = (),
     crs: str | None = None,
+    classes: Location | None = None,
+    turns: Location | None = None,
+    vot_classes: int | None = None,
+    vot_mean: float | None = None,
+    vot_spread: float | None = None,
     _read_elsewhere: Iterable[Path] = (),
 ) -> Instance:
     """Read a catalog name, a folder or a network file. Assumptions made are in `.notes`."""
     if capacity not in (None, "per-lane", "total"):
         raise InputError(f"--capacity takes per-lane or total, not {capacity!r}")
+    if (vot_classes or vot_mean or vot_spread) and (classes or not (vot_classes and vot_mean)):
+        raise InputError(
+            "--vot-classes and --vot-mean go together, and take the place of --classes"
+        )
+    spread = _VOT_SPREAD if vot_spread is None else vot_spread
     source, name = _locate(name_or_path)
+    if isinstance(source, Instance) and (classes or turns or vot_classes):
+        raise InputError(f"{source.name} is generated; convert it to files to add classes or turns")
     if isinstance(source, Instance):
         if demand or nodes or capacity or centroids or column:
             raise InputError(f"{source.name} is generated and takes no options for reading files")
@@ -51,7 +65,10 @@ def load(
             toll_weight=toll_weight or 0, distance_weight=distance_weight or 0
         )
     else:
-        files = find_files(source, Path(demand) if demand else None, Path(nodes) if nodes else None)
+        files = find_files(
+            source, *(Path(file) if file else None for file in (demand, nodes, classes))
+        )
+        files = replace(files, turns=Path(turns) if turns else None)
         reading = Reading(
             length_unit=length_unit,
             speed_unit=speed_unit,
@@ -65,11 +82,12 @@ def load(
             distance_weight=distance_weight,
             through_zones=through_zones,
             drop_unreachable=drop_unreachable,
+            log_normal=(vot_classes, vot_mean, spread) if vot_classes and vot_mean else None,
         )
         known = {path.resolve() for path in _read_elsewhere}
         beside = [path for path in files.beside if path.resolve() not in known]
         instance = read_files(replace(files, name=name or files.name, beside=beside), reading)
-        if name and name != "stockholm" and not (demand or nodes):
+        if name and name != "stockholm" and not (demand or nodes or classes or turns):
             instance = _without_unused_note(instance)
     return instance.variant(through_zones=through_zones, demand_scale=demand_scale)
 

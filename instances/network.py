@@ -3,22 +3,32 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from instances.arrays import Flags, Floats, Id, Ints, freeze
+from instances.classes import CARS, TrafficClass
 from instances.costs import LinkCosts
 from instances.display import html_table
 from instances.errors import InputError
+from instances.turns import Turns, open_junctions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LARGEST_TOTAL_TIME = 1e250
+
+
+class Commodities(NamedTuple):
+    """The trips of one class to one destination: `travelling[start[k]:start[k + 1]]`."""
+
+    layer: Ints
+    destination: Ints
+    start: Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +56,12 @@ class Instance:
     through_zones: bool = False
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    # With classes, each row of trips is the vehicles of the class at `trip_class`.
+    classes: tuple[TrafficClass, ...] = ()
+    trip_class: Ints = field(default_factory=lambda: np.zeros(0, np.int32))
+    # With classes, the share of the file's tolls that is charged as money.
+    existing_toll_share: float = 0.0
+    turns: Turns | None = None
     # The files that it came from, and how they were read.
     sources: tuple[Path, ...] = ()
     account: Mapping[str, str] = field(default_factory=dict)
@@ -56,7 +72,9 @@ class Instance:
     length_unit: str | None = None
 
     def __post_init__(self) -> None:
-        freeze(self, np.int32, "tail", "head", "origin", "destination")
+        if not self.classes:
+            object.__setattr__(self, "trip_class", np.zeros(len(self.trips), np.int32))
+        freeze(self, np.int32, "tail", "head", "origin", "destination", "trip_class")
         freeze(self, np.float64, "length", "existing_toll", "trips")
         freeze(self, np.bool_, "zone", "centroid")
         if self.coordinates is not None:
@@ -91,15 +109,20 @@ class Instance:
     def from_frames(
         cls,
         links: "pd.DataFrame",
-        demand: "pd.DataFrame",
+        demand: "pd.DataFrame | Mapping[str, pd.DataFrame]",
         nodes: "pd.DataFrame | None" = None,
         *,
         name: str = "network",
+        classes: "pd.DataFrame | None" = None,
+        turns: "pd.DataFrame | None" = None,
     ) -> "Instance":
-        """Build from DataFrames with the columns of the CSV format."""
+        """Build from DataFrames with the columns of the CSV format.
+
+        `demand` may be one by class.
+        """
         from instances.formats.frames import read_frames  # loads pandas
 
-        return cls(**read_frames(links, demand, nodes, name))
+        return cls(**read_frames(links, demand, nodes, name, classes, turns))
 
     @property
     def node_count(self) -> int:
@@ -114,10 +137,56 @@ class Instance:
         """All trips, those within one zone included: the divisor of Φ."""
         return float(self.trips.sum())
 
+    @property
+    def traffic(self) -> tuple[TrafficClass, ...]:
+        return self.classes or (CARS,)
+
+    @cached_property
+    def pce(self) -> Floats:
+        return np.array([kind.pce for kind in self.traffic])
+
+    @cached_property
+    def toll_weights(self) -> Floats:
+        """By class, the time that a unit of toll is worth."""
+        return np.array([kind.toll_factor / kind.value_of_time for kind in self.traffic])
+
+    @cached_property
+    def standing_toll(self) -> Floats:
+        return self.existing_toll_share * self.existing_toll
+
+    @cached_property
+    def barred(self) -> Flags:
+        """Classes by links."""
+        barred = np.zeros((len(self.traffic), self.link_count), bool)
+        for row, kind in zip(barred, self.traffic):
+            row[list(kind.barred)] = True
+        return barred
+
+    @cached_property
+    def car_units(self) -> Floats:
+        return self.trips * self.pce[self.trip_class]
+
+    @cached_property
+    def travelling(self) -> Ints:
+        """The rows of trips between different zones, by class, destination and origin."""
+        code = (
+            self.trip_class.astype(np.int64) * self.node_count + self.destination
+        ) * self.node_count
+        rows = np.argsort(code + self.origin, kind="stable")
+        return rows[self.origin[rows] != self.destination[rows]]
+
+    @cached_property
+    def commodities(self) -> Commodities:
+        layer, destination = self.trip_class[self.travelling], self.destination[self.travelling]
+        first = np.flatnonzero(np.append(True, (np.diff(layer) != 0) | (np.diff(destination) != 0)))
+        return Commodities(
+            layer[first], destination[first], np.append(first, len(layer)).astype(np.int32)
+        )
+
     @cached_property
     def arc_count(self) -> int:
         """Links times destinations: the size of a model with flows by destination."""
-        return self.link_count * len(np.unique(self.destination[self.origin != self.destination]))
+        return self.link_count * len(self.commodities.layer)
 
     @cached_property
     def passable(self) -> Flags:
@@ -130,25 +199,81 @@ class Instance:
         return places is not None and bool(np.all(np.nanmax(np.abs(places), axis=0) <= (180, 90)))
 
     @cached_property
+    def connectors(self) -> Flags:
+        """Links that stand for a zone's local streets: at a centroid, or at a zone and instant."""
+        at_zone = (self.zone[self.tail] | self.zone[self.head]) & (self.costs.free_flow == 0)
+        return (
+            self.centroid[self.tail]
+            | self.centroid[self.head]
+            | (at_zone & ~self.costs.congestible)
+        )
+
+    @property
+    def expanded(self) -> "Instance":
+        """The network that routes run on. Its turns are links, after the user's own."""
+        return self if self.turns is None else self._with_turns_as_links
+
+    @cached_property
+    def _with_turns_as_links(self) -> "Instance":
+        assert self.turns is not None
+        has_trips = np.isin(np.arange(self.node_count), np.append(self.origin, self.destination))
+        tail, head, times, junction = open_junctions(
+            self.tail, self.head, self.passable, has_trips, self.turns
+        )
+        closed, more = ~self.passable, (0, len(times))
+        closed[junction] = True
+        return replace(
+            self,
+            node_ids=(
+                *self.node_ids,
+                *(f"{self.node_ids[v]}/end {k}" for k, v in enumerate(junction)),
+            ),
+            link_ids=(*self.link_ids, *(f"turn/{k}" for k in range(len(times)))),
+            tail=tail,
+            head=head,
+            costs=self.costs.with_constant_links(times),
+            length=np.pad(self.length, more),
+            existing_toll=np.pad(self.existing_toll, more),
+            zone=np.pad(self.zone, (0, len(junction))),
+            centroid=np.pad(closed, (0, len(junction))),
+            coordinates=None
+            if self.coordinates is None
+            else np.vstack([self.coordinates, self.coordinates[junction]]),
+            through_zones=False,
+            turns=None,
+            shapes=None,
+        )
+
+    def padded(self, by_link: Any) -> Any:
+        """Values for the user's links, with zeros for the turns of the expanded network."""
+        return np.pad(by_link, (0, self.expanded.link_count - len(by_link)))
+
+    @cached_property
     def sha256(self) -> str:
         """A digest of links, costs, trips and centroids, whatever format they came in."""
         ids = np.array([str(node) for node in self.node_ids])
         order = np.argsort(ids)
         rank = np.argsort(order)
-        pairs = np.lexsort((rank[self.origin], rank[self.destination]))
+        pairs = np.lexsort((rank[self.origin], rank[self.destination], self.trip_class))
         digest = hashlib.sha256(json.dumps(ids[order].tolist()).encode())
         costs = self.costs
         for array in (
             *(rank[self.tail], rank[self.head], self.centroid[order]),
             *(costs.constant, costs.capacity, costs.coefficient, costs.power),
             *(rank[self.origin[pairs]], rank[self.destination[pairs]], self.trips[pairs]),
+            # What follows is left out where absent, so that plain instances keep their digest.
+            *(() if costs.is_polynomial else (costs.preload, costs.hyperbola)),
+            *(astuple(self.turns) if self.turns else ()),
+            *((self.trip_class[pairs], self.standing_toll) if self.classes else ()),
         ):
             digest.update(np.asarray(array, dtype="<f8").tobytes())
+        digest.update("".join(json.dumps(astuple(kind)) for kind in self.classes).encode())
         return digest.hexdigest()
 
     def phi(self, flow: Floats) -> float:
         """Φ, the mean trip time under these link flows."""
-        return self.costs.total_time(flow) / self.total_trips
+        whole = self if len(flow) == self.link_count else self.expanded
+        return whole.costs.total_time(flow) / self.total_trips
 
     def link_ends(self, link: int | np.integer) -> tuple[Id, Id]:
         return self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
@@ -170,19 +295,23 @@ class Instance:
             raise InputError(f"--demand-scale must be above 0, not {demand_scale}")
         if not (0 <= toll_weight < np.inf and 0 <= distance_weight < np.inf):
             raise InputError("--toll-weight and --distance-weight must be at least 0")
-        surcharge = toll_weight * self.existing_toll + distance_weight * self.length
-        if (negative := surcharge < 0).any():
+        # Each class weighs a toll by its own value of time.
+        as_time, as_money = (0.0, toll_weight) if self.classes else (toll_weight, 0.0)
+        surcharge = as_time * self.existing_toll + distance_weight * self.length
+        if (negative := toll_weight * self.existing_toll < 0).any():
             label = self.link_label(negative.argmax())
             raise InputError(f"link {label} has a negative toll, which --toll-weight cannot count")
         return replace(
             self,
             through_zones=self.through_zones or through_zones,
             trips=self.trips * demand_scale,
+            existing_toll_share=self.existing_toll_share + as_money,
             costs=replace(self.costs, surcharge=self.costs.surcharge + surcharge),
         )
 
     def in_units(self, time: float, flow: float) -> "Instance":
         """The same network, with times and flows counted in these units."""
+        assert self.turns is None
         costs = self.costs
         # A link with no stated capacity measures its delay against a flow of 1.
         per_flow = np.where(costs.capacity > 0, 1.0, flow)[:, None] ** costs.power
@@ -192,8 +321,12 @@ class Instance:
             costs.coefficient * per_flow / time,
             costs.power,
             costs.surcharge / time,
+            costs.preload / flow,
+            costs.hyperbola / (time, 1, 1),
         )
-        return replace(self, costs=costs, trips=self.trips / flow)
+        return replace(
+            self, costs=costs, trips=self.trips / flow, existing_toll=self.existing_toll / time
+        )
 
     def _repr_html_(self) -> str:
         facts = {

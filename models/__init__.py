@@ -3,7 +3,19 @@
 from importlib import import_module
 from typing import Any
 
-__all__ = ["minmax", "minrev", "minsys", "mintb", "mm1", "mm2", "mm3", "mscp", "ue"]
+__all__ = [
+    "minmax",
+    "minrev",
+    "minsys",
+    "mintb",
+    "mm1",
+    "mm2",
+    "mm3",
+    "mscp",
+    "second_best",
+    "tollbooth",
+    "ue",
+]
 
 
 def __getattr__(name: str) -> Any:

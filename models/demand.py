@@ -1,59 +1,91 @@
 """Trips that respond to their cost, calibrated on the untolled equilibrium."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from instances.arrays import Flags, Floats
+from instances.network import Instance
 
 
 @dataclass(frozen=True, eq=False)
 class ElasticDemand:
     """Each pair makes `base_trips` at `base_cost`, with this elasticity there.
 
-    Pairs are those between different zones, sorted by destination and then origin.
+    Pairs are an instance's `travelling` rows, and their trips are in car units.
     """
 
     base_trips: Floats
     base_cost: Floats
-    elasticity: float
+    elasticity: Floats | float
     linear: bool
 
-    @property
+    @cached_property
     def responds(self) -> Flags:
         """A trip that costs nothing gives no point to calibrate on, and stays fixed."""
-        return self.base_cost > 0
+        return (self.base_cost > 0) & (self.elasticity < 0)
 
-    def inverse_terms(self) -> tuple[Floats, Floats, float]:
+    @cached_property
+    def inverse_terms(self) -> tuple[Floats, Floats, Floats]:
         """willingness to pay = constant + coefficient · (trips / base_trips) ** power."""
+        cost, inverse = (
+            self.base_cost * self.responds,
+            1 / np.where(self.responds, self.elasticity, -1),
+        )
         if self.linear:
-            return self.base_cost * (1 - 1 / self.elasticity), self.base_cost / self.elasticity, 1.0
-        return np.zeros(len(self.base_cost)), self.base_cost, 1 / self.elasticity
+            return cost * (1 - inverse), cost * inverse, np.ones(len(cost))
+        return np.zeros(len(cost)), cost, inverse
+
+    @cached_property
+    def _per_cost(self) -> Floats:
+        return self.responds / np.where(self.responds, self.base_cost, 1.0)
 
     def willingness_to_pay(self, trips: Floats) -> Floats:
-        constant, coefficient, power = self.inverse_terms()
-        return constant + coefficient * (trips / self.base_trips) ** power
+        (constant, coefficient, power), ratio = self.inverse_terms, trips / self.base_trips
+        return constant + coefficient * (ratio if self.linear else ratio**power)
 
     def trips_at(self, cost: Floats) -> Floats:
-        ratio = np.divide(cost, self.base_cost, out=np.ones(len(cost)), where=self.responds)
+        rise = (cost - self.base_cost) * self._per_cost
         if self.linear:
-            return self.base_trips * np.maximum(1 + self.elasticity * (ratio - 1), 0.0)
-        return self.base_trips * np.maximum(ratio, 1e-12) ** self.elasticity
+            return self.base_trips * np.maximum(1 + self.elasticity * rise, 0.0)
+        return self.base_trips * np.maximum(1 + rise, 1e-12) ** self.elasticity
+
+    def yielding(self, trips: Floats) -> Floats:
+        """The trips that each pair gains for a unit fall in its cost."""
+        if self.linear:
+            return -self.elasticity * self.base_trips * self._per_cost * (trips > 0)
+        worth = np.where(self.responds, self.willingness_to_pay(trips), 1.0)
+        return -self.elasticity * trips / worth * self.responds
+
+    def benefits(self, trips: Floats) -> Floats:
+        """By pair, the area under inverse demand from the base trips to these."""
+        (constant, coefficient, power), ratio = self.inverse_terms, trips / self.base_trips
+        if self.linear:
+            area = (ratio * ratio - 1) / 2
+        else:
+            rise = np.where(power == -1, 1.0, power + 1)
+            area = np.where(power == -1, np.log(ratio), (ratio**rise - 1) / rise)
+        return self.base_trips * (constant * (ratio - 1) + coefficient * area)
 
     def benefit(self, trips: Floats) -> float:
-        """The area under inverse demand from the base trips to these."""
-        constant, coefficient, power = self.inverse_terms()
-        ratio = trips / self.base_trips
-        area = np.log(ratio) if power == -1 else (ratio ** (power + 1) - 1) / (power + 1)
-        return float(np.sum(self.base_trips * (constant * (ratio - 1) + coefficient * area)))
+        return float(self.benefits(trips).sum())
 
 
 @dataclass(frozen=True)
 class Elasticity:
-    """The shape of demand, before it is calibrated."""
+    """The shape of demand before it is calibrated. `value` is for classes without their own."""
 
     value: float
     linear: bool = True
 
-    def through(self, trips: Floats, cost: Floats) -> ElasticDemand:
-        return ElasticDemand(trips, cost, self.value, self.linear)
+    def through(self, instance: Instance, trips: Floats, cost: Floats) -> ElasticDemand:
+        own = [
+            self.value if kind.elasticity is None else kind.elasticity for kind in instance.traffic
+        ]
+        by_pair = (
+            own[0]
+            if len(set(own)) == 1
+            else np.array(own)[instance.trip_class[instance.travelling]]
+        )
+        return ElasticDemand(trips, cost, by_pair, self.linear)

@@ -80,3 +80,14 @@ def linearise(costs: LinkCosts, points: Breakpoints, side: str) -> Lines:
         total = at * costs.time(at, link)
         slope = costs.time(at, link) + costs.external_cost(at, link)
     return Lines(link, slope, np.minimum(total - slope * at, 0.0))
+
+
+def tangents(costs: LinkCosts, loads: Floats) -> Lines:
+    """To each link's total time, at its load in each row. One is exact where time is constant."""
+    link, at = np.unique(
+        np.column_stack([np.indices(loads.shape)[1].ravel(), (loads * costs.congestible).ravel()]),
+        axis=0,
+    ).T
+    link = link.astype(int)
+    external = costs.external_cost(at, link)
+    return Lines(link, costs.time(at, link) + external, -at * external)

@@ -21,20 +21,24 @@ def abstract_model() -> pyo.AbstractModel:
 
 def add_utilisation(model: pyo.AbstractModel) -> None:
     model.capacity = pyo.Param(model.links)
+    model.preload = pyo.Param(model.links)
     model.utilisation = pyo.Var(within=pyo.NonNegativeReals)
 
     @model.Constraint(model.links)
     def within_capacity(m: Any, a: Id) -> Any:
         if not m.capacity[a]:
             return pyo.Constraint.Skip
-        return m.load_on[a] <= m.capacity[a] * m.utilisation
+        return m.load_on[a] + m.preload[a] <= m.capacity[a] * m.utilisation
 
     model.objective = pyo.Objective(rule=lambda m: m.utilisation)
 
 
 def utilisation_data(instance: Instance) -> Data:
-    return {"capacity": by_link(instance, instance.costs.capacity)}
+    return {
+        name: by_link(instance, getattr(instance.costs, name)) for name in ("capacity", "preload")
+    }
 
 
 def data(instance: Instance) -> dict[None, Data]:
+    instance = instance.expanded
     return pyomo_data(flow_data(instance), utilisation_data(instance))

@@ -40,6 +40,7 @@ def data(
     """`breakpoints` are rising utilisations that begin with 0."""
     if linearisation not in ("over", "under"):
         raise InputError(f"one model is either 'over' or 'under', not {linearisation!r}")
+    instance = instance.expanded
     points = Breakpoints.shared(instance.costs, breakpoints)
     return lines_data(instance, linearise(instance.costs, points, linearisation))
 

@@ -7,14 +7,8 @@ import pyomo.environ as pyo
 from instances.arrays import Floats, Id
 from instances.network import Instance
 from models.blocks.flow import add_flow, flow_data
-from models.blocks.network import (
-    Data,
-    add_link_costs,
-    by_link,
-    link_cost_data,
-    pyomo_data,
-    total_delay,
-)
+from models.blocks.link_costs import add_link_costs, beckmann, link_cost_data
+from models.blocks.network import Data, by_link, pyomo_data
 from models.demand import ElasticDemand
 
 __all__ = ["abstract_model", "data"]
@@ -26,30 +20,29 @@ def abstract_model(elastic: bool = False) -> pyo.AbstractModel:
     add_link_costs(model)
     model.toll = pyo.Param(model.links, default=0.0)
     if elastic:
-        _add_inverse_demand(model)
+        add_inverse_demand(model)
 
     @model.Objective()
     def objective(m: Any) -> Any:
-        fixed = sum((m.base_time[a] + m.toll[a]) * m.load_on[a] for a in m.links)
-        delay = sum(total_delay(m, a, k) / (m.power[a, k] + 1) for a, k in m.terms)
-        return fixed + delay - (sum(_benefit(m, *pair) for pair in m.pairs) if elastic else 0)
+        tolls = sum(m.toll_weight[d] * m.toll[a] * m.flow[d, a] for d, a in m.arcs if m.toll[a])
+        return beckmann(m) + tolls - (sum(benefit(m, *pair) for pair in m.pairs) if elastic else 0)
 
     return model
 
 
-def _add_inverse_demand(model: pyo.AbstractModel) -> None:
+def add_inverse_demand(model: pyo.AbstractModel) -> None:
     """willingness to pay = intercept + scale · (trips / demand) ** exponent."""
     model.intercept = pyo.Param(model.pairs)
     model.scale = pyo.Param(model.pairs)
-    model.exponent = pyo.Param()
+    model.exponent = pyo.Param(model.pairs)
 
     @model.Constraint(model.pairs)
     def unresponsive(m: Any, o: Id, d: Id) -> Any:
         return pyo.Constraint.Skip if m.scale[o, d] else m.trips[o, d] == m.demand[o, d]
 
 
-def _benefit(m: Any, o: Id, d: Id) -> Any:
-    ratio, rise = m.trips[o, d] / m.demand[o, d], pyo.value(m.exponent) + 1
+def benefit(m: Any, o: Id, d: Id) -> Any:
+    ratio, rise = m.trips[o, d] / m.demand[o, d], m.exponent[o, d] + 1
     area = (ratio**rise - 1) / rise if rise else pyo.log(ratio)
     return m.demand[o, d] * (m.intercept[o, d] * (ratio - 1) + m.scale[o, d] * area)
 
@@ -57,12 +50,13 @@ def _benefit(m: Any, o: Id, d: Id) -> Any:
 def data(
     instance: Instance, tolls: Floats | None = None, demand: ElasticDemand | None = None
 ) -> dict[None, Data]:
-    """`tolls` are in units of time, one for each link in file order."""
+    """`tolls` are one for each link in file order: in time, or with classes in money."""
+    instance = instance.expanded
     parts = flow_data(instance) | link_cost_data(instance)
-    if tolls is not None:
-        parts["toll"] = by_link(instance, tolls)
+    parts["toll"] = by_link(
+        instance, instance.standing_toll + (0 if tolls is None else instance.padded(tolls))
+    )
     if demand is not None:
-        intercept, scale, parts["exponent"] = demand.inverse_terms()
-        parts["intercept"] = dict(zip(parts["pairs"], intercept.tolist()))
-        parts["scale"] = dict(zip(parts["pairs"], scale.tolist()))
+        for name, values in zip(("intercept", "scale", "exponent"), demand.inverse_terms):
+            parts[name] = dict(zip(parts["pairs"], values.tolist()))
     return pyomo_data(parts)

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -8,10 +10,12 @@ from typing import Annotated
 import typer
 
 from instances.errors import InputError
-from runs.commands import benchmark, gap, networks, report, solve, study
+from runs.commands import benchmark, curve, gap, networks, report, solve, study
 from runs.commands.common import BAD_INPUT, INTERRUPTED, Command
 from runs.commands.help import GroupedHelp
 from runs.terminal import say, warn
+
+_COLLECT_AFTER = 100_000
 
 
 def _new_app(description: str | None = None) -> typer.Typer:
@@ -32,6 +36,9 @@ def _launch(app: typer.Typer, name: str) -> None:
     logging.basicConfig(format="%(name)s: %(message)s")  # else Pyomo logs to standard output
     # Our kernels use the cores; BLAS threads would spin against them on small matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Libraries make many objects as they load, and none of them is garbage, now or at the end.
+    gc.set_threshold(_COLLECT_AFTER)
+    atexit.register(gc.freeze)
     try:
         app(prog_name=name)
     except InputError as error:
@@ -67,7 +74,14 @@ def main() -> None:
     )
     app.callback(help=app.info.help)(_global_options)
     commands: list[Command] = [solve.solve, networks.instances, networks.check, networks.convert]
-    commands += [networks.generate, gap.gap, study.study, report.report, benchmark.benchmark]
+    commands += [
+        networks.generate,
+        gap.gap,
+        curve.curve,
+        study.study,
+        report.report,
+        benchmark.benchmark,
+    ]
     for command in commands:
         app.command(cls=GroupedHelp)(command)
     _launch(app, "tollwright")

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
 from algorithms.budget import Budget
 from algorithms.evolution import Stopping
 from instances.arrays import Flags, Floats
@@ -43,6 +41,11 @@ class Job:
         return replace(defaults, **self.options.given(item.name for item in fields(defaults)))
 
     @property
+    def network(self) -> Instance:
+        """What routes run on: the instance, with its turns as further links."""
+        return self.instance.expanded
+
+    @property
     def value_of_time(self) -> float:
         return self.options.value_of_time or 1.0
 
@@ -64,9 +67,22 @@ class Job:
         return [*self.instance.sources, *named_files(self.options)]
 
     def candidates(self) -> Flags:
+        """Of the user's own links."""
+        allowed = ~(self.instance.connectors & bool(self.options.no_connectors))
         if self.options.candidates is None:
-            return np.ones(self.instance.link_count, bool)
-        return choose_links(self.instance, self.options.candidates)
+            return allowed
+        return allowed & choose_links(self.instance, self.options.candidates)
+
+    def refuse_unless_candidates(self, links: Flags, allowed: Flags, whose: str = "") -> None:
+        if (barred := links & ~allowed).any():
+            link = barred.argmax()
+            is_connector = self.options.no_connectors and self.instance.connectors[link]
+            fault = (
+                "a connector, and --no-connectors is set"
+                if is_connector
+                else "not among the --candidates"
+            )
+            raise InputError(f"link {self.instance.link_label(link)}{whose} is {fault}")
 
     def booths(self, candidates: Flags) -> int:
         """The most booths; without a limit, one for each candidate."""
@@ -77,15 +93,18 @@ class Job:
 
 
 def named_files(options: Options) -> list[Path]:
-    named = options.given(FILE_OPTIONS).values()
-    return [Path(name) for name in named if isinstance(name, str) and os.path.isfile(name)]
+    texts = [text for text in options.given(FILE_OPTIONS).values() if isinstance(text, str)]
+    return [
+        Path(name) for text in texts for name in {text, *text.split(";")} if os.path.isfile(name)
+    ]
 
 
 @dataclass
 class Answer:
     """`columns` are further values by link, and `message` tells the user what to do next.
 
-    `settled` are the options as the method used them, defaults included, for the record.
+    `settled` are the options as the method used them, defaults included, for the record, and
+    `sections` are further fields of it. Values by link may run on over the network's turns.
     """
 
     status: Status
@@ -97,3 +116,9 @@ class Answer:
     columns: dict[str, Floats] = field(default_factory=dict)
     message: str | None = None
     settled: dict[str, Any] = field(default_factory=dict)
+    phi: float | None = None
+    sections: dict[str, Any] = field(default_factory=dict)
+    skims: dict[str, Any] | None = None
+
+    def add_note(self, note: str) -> None:
+        self.message = f"{self.message}; {note}" if self.message else note

@@ -39,7 +39,7 @@ def model_of(job: Job) -> Any:
     if build is None:
         raise InputError(
             f"{job.problem} is solved by search and has no single model to write or extend; "
-            "mm2 is the model of its bound"
+            "toll-levels has one for a given cordon"
         )
     return build(job)
 

@@ -5,9 +5,12 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from instances.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from runs.result import Result
 
 File = str | os.PathLike[str]
 # A file, text with commas, or a list of ids.
@@ -61,6 +64,11 @@ class InstanceOptions:
     column: Iterable[str] | Mapping[str, str] | None = option(
         "Which column has a role. May be repeated.", metavar="ROLE=NAME", repeats=True
     )
+    classes: File | None = option("Kinds of traffic, if not in classes.csv.", metavar="FILE")
+    turns: File | None = option("Turn bans and penalties, if not in turns.csv.", metavar="FILE")
+    vot_classes: int | None = option("Split the trips by a log-normal value of time.", "[1, 50]")
+    vot_mean: float | None = option("Its mean, in money per unit of time.", _POSITIVE)
+    vot_spread: float | None = option("The deviation of its logarithm. Default 0.6.", "[0, 3]")
     crs: str | None = option("Of the coordinates, such as EPSG:3006.", metavar="CRS")
 
 
@@ -72,7 +80,9 @@ class SolvingOptions:
     time_limit: float | None = option("Seconds. Default 60 for searches, else none.", "(0, inf]")
     seed: int | None = option("Seed of the heuristics. Default 0.", _NATURAL)
     threads: int | None = option("Default: all cores.", "[1, 1024]")
-    gap: float | None = option("Relative gap to reach. Default 1e-12.", "[0, 1)")
+    gap: float | None = option(
+        "Relative gap to reach. Default 1e-12 for an equilibrium, 1e-3 for a bound.", "[0, 1)"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +114,23 @@ class TollOptions:
     booths: int | None = option("The most booths.", _NATURAL, "K")
     booth_cost: float | None = option("The cost of one booth.", _NATURAL)
     links: Listing | None = option("A file, or a list such as '12,5->7'.", is_file=True)
-    cordon: Listing | None = option("Toll the links into these nodes, such as 10,16,17.")
+    no_connectors: bool | None = option("Put no booth on a centroid connector.")
+    cordon: Listing | Iterable[Listing] | None = option(
+        "The nodes inside, such as 10,16,17, or a file or polygon. May be repeated.",
+        metavar="NODES|FILE",
+        is_file=True,
+        repeats=True,
+    )
+    charge: Literal["entry", "exit", "both", "area", "distance"] | None = option(
+        "What a cordon's price is paid for."
+    )
+    price: float | str | Iterable[float] | None = option("Of the cordon, or of each.", metavar="P")
+    around: Listing | None = option("Nodes that must be inside.", metavar="NODES", is_file=True)
+    min_revenue: float | None = option("The least that the scheme must raise.", _NATURAL)
+    toll_step: float | None = option("Prices are whole multiples of this.", _POSITIVE)
+    start: "File | Result | Iterable[float] | Mapping[Any, Any] | None" = option(
+        "A record or a plan to go on from.", metavar="FILE", kind=list
+    )
     uniform: bool | None = option("One toll for all links.")
     max_toll: float | None = option("The highest toll.", _POSITIVE)
     max_tariff: int | None = option("The highest tariff. Default 20.", "[1, 100000]")
@@ -113,6 +139,18 @@ class TollOptions:
         _SHARE,
         reason="a larger subsidy would pay drivers to go round in circles",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AppraisalOptions:
+    """Appraisal"""
+
+    skims: bool | None = option("Save time, toll, distance and cost for each pair with --out.")
+    select_link: Listing | None = option(
+        "Find the pairs and flows that use these links.", is_file=True
+    )
+    time_unit: str | None = option("What the links' times count, such as minutes.", metavar="NAME")
+    currency: str | None = option("What money counts, such as SEK.", metavar="NAME")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +178,9 @@ class HeuristicOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(HeuristicOptions, TollOptions, FlowOptions, SolvingOptions, InstanceOptions):
+class Options(
+    HeuristicOptions, AppraisalOptions, TollOptions, FlowOptions, SolvingOptions, InstanceOptions
+):
     """What the user asked for. None means not given, and leaves the choice to the method."""
 
     @classmethod
@@ -162,6 +202,8 @@ class Options(HeuristicOptions, TollOptions, FlowOptions, SolvingOptions, Instan
 
 
 def _described(annotation: Any, declared: Option) -> Option:
+    if isinstance(annotation, str):  # it names a class that is loaded later
+        return declared
     first, *others = (part for part in get_args(annotation) if part is not type(None))
     if get_origin(first) is Literal:
         return replace(declared, choices=get_args(first))
@@ -171,7 +213,14 @@ def _described(annotation: Any, declared: Option) -> Option:
 
 GROUPS = {
     str(group.__doc__): {f.name: _described(f.type, f.metadata["option"]) for f in fields(group)}
-    for group in (FlowOptions, TollOptions, SolvingOptions, HeuristicOptions, InstanceOptions)
+    for group in (
+        FlowOptions,
+        TollOptions,
+        AppraisalOptions,
+        SolvingOptions,
+        HeuristicOptions,
+        InstanceOptions,
+    )
 }
 OPTIONS = {name: option for group in GROUPS.values() for name, option in group.items()}
 INSTANCE = GROUPS["Instance"]
@@ -183,6 +232,8 @@ def _checked(name: str, value: Any) -> Any:
     """The value in its option's type, or an InputError."""
     option = OPTIONS[name]
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if name == "start" and hasattr(value, "problem"):
+        return value.to_dict()
     if option.kind is list:
         if isinstance(value, str) or hasattr(value, "items"):
             return value if isinstance(value, str) else dict(value.items())

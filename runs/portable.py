@@ -4,14 +4,17 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from instances.arrays import Id
-from instances.formats.link_values import choose_links, read_tolls
+from instances.cordons import read_cordons
+from instances.formats.link_values import choose_links, is_file_name, read_tolls
 from runs.job import Job
 from runs.options import INSTANCE, Listing
 from runs.result import plain
+from runs.starts import start_of
 
 
 def self_contained(job: Job) -> Job:
@@ -23,9 +26,23 @@ def self_contained(job: Job) -> Job:
             return None
         return [instance.link_ids[link] for link in np.flatnonzero(choose_links(instance, links))]
 
+    def nodes(given: Any) -> Any:
+        parts = given.split(";") if isinstance(given, str) else given or ()
+        if not any(isinstance(part, str) and is_file_name(part) for part in parts):
+            return given
+        return [
+            [instance.node_ids[node] for node in np.flatnonzero(inside)]
+            for inside in read_cordons(instance, given)
+        ]
+
     tolls = None if options.tolls is None else read_tolls(instance, options.tolls).tolist()
+    lists: dict[str, Any] = {
+        name: ids(getattr(options, name)) for name in ("candidates", "links", "select_link")
+    }
+    lists |= {name: nodes(getattr(options, name)) for name in ("cordon", "around")}
+    start = start_of(job)
     return job.having(
-        replace(options, candidates=ids(options.candidates), links=ids(options.links), tolls=tolls)
+        replace(options, tolls=tolls, start=start.to_option() if start else None, **lists)
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from instances.errors import Findings, InputError
 from instances.files import csv_text
 from instances.formats.text import read_text
 from instances.outputs import Output, guard, holding, marked
+from runs.tables import TABLE_FILES, Table, digest, read_skims, table_files
 from runs.terminal import number
 
 if TYPE_CHECKING:
@@ -56,16 +57,31 @@ class Result:
     versions: dict[str, str]
     details: dict[str, Any]
 
-    def __init__(self, record: Mapping[str, Any]) -> None:
-        self._record = plain(record)
+    def __init__(self, record: Mapping[str, Any], skims: Table | None = None) -> None:
+        self._record, self._skims = plain(record), skims
         for name in (_FIELDS.keys() | {"versions"}) - {"links"}:
             setattr(self, name, self._record.get(name))
 
     @property
     def links(self) -> "pd.DataFrame":
-        import pandas as pd
+        return _frame(self._record["links"])
 
-        return pd.DataFrame(self._record["links"])
+    @property
+    def classes(self) -> "pd.DataFrame":
+        return _frame(self._record.get("classes"))
+
+    @property
+    def appraisal(self) -> dict[str, Any] | None:
+        return deepcopy(self._record.get("appraisal"))
+
+    def _section(self, name: str) -> Any:
+        """A field without a copy of it, for our own reading."""
+        return self._record.get(name)
+
+    @property
+    def skims(self) -> "pd.DataFrame":
+        """Empty unless it was solved with `skims=True`. They are no part of the record."""
+        return _frame(self._skims)
 
     def to_dict(self) -> dict[str, Any]:
         return deepcopy(self._record)
@@ -74,12 +90,21 @@ class Result:
         return json.dumps(self._record, allow_nan=False)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write record.json and links.csv."""
-        record, links = outputs = result_outputs(Path(folder))
+        """Write record.json and links.csv, and any skims and select-link trips."""
+        files = table_files(self._skims, self._record.get("select_link"))
+        record, links, *tables = outputs = result_outputs(Path(folder), files)
         guard(outputs)
+        for table in tables:
+            table.write(files[table.path.name])
+        for stale in (Path(folder) / name for name in TABLE_FILES if name not in files):
+            if stale.is_file() and _is_listed(stale):
+                stale.unlink()
         # The old record vouches for the old table, so it is the last to go.
         links.write(csv_text(self._record["links"]))
-        record.write(self.to_json() + "\n")
+        listed = (
+            {"files": {name: digest(content) for name, content in files.items()}} if files else {}
+        )
+        record.write(json.dumps(self._record | listed, allow_nan=False) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -91,7 +116,9 @@ class Result:
             raise InputError(f"{file}, line {error.lineno}: not valid JSON: {error.msg}") from error
         if fault := _fault(record):
             raise InputError(f"{file}: {fault}")
-        return cls(record)
+        skims = file.with_name("skims.csv")
+        is_there = record.pop("files", None) and skims.is_file() and _is_listed(skims)
+        return cls(record, read_skims(skims) if is_there else None)
 
     def _repr_html_(self) -> str:
         from runs.notebook import result_html
@@ -105,7 +132,22 @@ class Result:
         )
 
 
-def result_outputs(folder: Path) -> list[Output]:
+def _frame(table: Table | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(table)
+
+
+def _is_listed(table: Path) -> bool:
+    """The record beside a table by pair holds its digest."""
+    try:
+        record = json.loads(table.with_name("record.json").read_bytes())
+        return bool(record["files"][table.name] == digest(table.read_bytes()))
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def result_outputs(folder: Path, tables: Iterable[str] = ()) -> list[Output]:
     """A table is ours if the record beside it holds the same, so one that was edited is kept."""
 
     def matches_record(table: Path) -> bool:
@@ -115,6 +157,7 @@ def result_outputs(folder: Path) -> list[Output]:
     return [
         Output(folder / "record.json", "a record", is_record),
         Output(folder / "links.csv", "a table of results", matches_record),
+        *(Output(folder / name, "a table by pair", _is_listed) for name in tables),
     ]
 
 

@@ -12,11 +12,11 @@ from typing import Any, ParamSpec, Protocol
 
 import numpy as np
 
-from algorithms.budget import Budget
+from algorithms.budget import Budget, OutOfTime
 from instances.errors import InputError
 from instances.loading import load
 from instances.network import Instance
-from models.status import relative_gap
+from models.status import Status, relative_gap
 from runs.job import Answer, Job, named_files
 from runs.options import INSTANCE, Options, flag
 from runs.result import FORMAT, Result
@@ -85,6 +85,8 @@ def new_job(
     problem: str, method: str, instance: Instance, options: Options, source: str | None = None
 ) -> Job:
     """A job for checked options and an instance to which they were already applied."""
+    if instance.classes and options.value_of_time:
+        raise InputError("each class has its own value of time, so --value-of-time does not apply")
     row, threads = PROBLEMS[problem], options.threads or core_count()
     # A generation limit asks for a repeatable run, which a clock would spoil.
     clocked = row.searches and options.generations is None and not row.methods[method].exact
@@ -95,11 +97,29 @@ def new_job(
 
 def run(job: Job) -> Result:
     job = replace(job, budget=job.budget.restarted())
-    answer = PROBLEMS[job.problem].methods[job.method].solve(job)
+    try:
+        answer = PROBLEMS[job.problem].methods[job.method].solve(job)
+    except OutOfTime as reason:
+        answer = Answer(Status.NO_SOLUTION, message=str(reason) or None)
+    _note_connectors(job, answer)
     seconds = job.budget.elapsed
     if job.budget.interrupted.is_set():
         answer = replace(answer, details=answer.details | {"interrupted": True})
-    return Result(_record(job, answer, seconds))
+    return Result(_record(job, answer, seconds), answer.skims)
+
+
+def _note_connectors(job: Job, answer: Answer) -> None:
+    instance = job.instance
+    if answer.toll is None or (job.problem == "ue" and job.options.cordon is None):
+        return
+    if len(
+        links := np.flatnonzero(instance.connectors & (answer.toll[: instance.link_count] != 0))
+    ):
+        others = f" and {len(links) - 1:,} more" * (len(links) > 1)
+        answer.add_note(
+            f"a booth stands on link {instance.link_label(links[0])}{others}, but a centroid "
+            "connector is no road; --no-connectors forbids that"
+        )
 
 
 @cache
@@ -113,8 +133,18 @@ def versions() -> dict[str, str]:
     return found
 
 
+def _recorded_options(job: Job) -> dict[str, Any]:
+    given = job.options.given()
+    if isinstance(start := given.get("start"), Mapping) and "format" in start:
+        given["start"] = {
+            link: toll for link, toll in zip(start["links"]["id"], start["links"]["toll"]) if toll
+        }
+    return given
+
+
 def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
-    instance, flow = job.instance, answer.flow
+    instance, count = job.instance, job.instance.link_count
+    flow = None if answer.flow is None else answer.flow[:count]
     source = {} if job.source is None else {"instance": job.source}
     missing = np.full(instance.link_count, np.nan)
     record = {
@@ -130,14 +160,17 @@ def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
             "links": instance.link_count,
             "trips": instance.total_trips,
             "notes": instance.notes,
+            "time_unit": instance.time_unit,
+            "length_unit": instance.length_unit,
+            "has_classes": bool(instance.classes),
         },
         "status": answer.status.value,
         "objective": answer.objective,
         "bound": answer.bound,
         "gap": relative_gap(answer.objective, answer.bound),
-        "phi": None,
+        "phi": answer.phi,
         "seconds": seconds,
-        "options": job.options.given() | source | answer.settled,
+        "options": _recorded_options(job) | source | answer.settled,
         "versions": versions(),
         "details": answer.details | ({"message": answer.message} if answer.message else {}),
         "links": {
@@ -146,18 +179,19 @@ def _record(job: Job, answer: Answer, seconds: float) -> dict[str, Any]:
             "to": [instance.node_ids[node] for node in instance.head],
             "flow": missing if flow is None else flow,
             "time": missing if flow is None else instance.costs.time(flow),
-            "toll": np.zeros(instance.link_count) if answer.toll is None else answer.toll,
+            "toll": np.zeros(instance.link_count) if answer.toll is None else answer.toll[:count],
             "capacity": instance.costs.capacity,
-            **answer.columns,
+            **{name: values[:count] for name, values in answer.columns.items()},
         },
+        **answer.sections,
     }
-    if flow is not None:
-        # With elastic demand the mean is over the trips that are still made.
-        trips = answer.details.get("trips", instance.total_trips)
-        record["phi"] = instance.costs.total_time(flow) / trips if trips else None
     if instance.coordinates is not None:
         x, y = instance.coordinates.T
         record["nodes"] = {"id": instance.node_ids, "x": x, "y": y}
-    if instance.shapes or instance.crs:
-        record["geometry"] = {"crs": instance.crs, "shapes": instance.shapes}
+    if instance.shapes or instance.crs or instance.connectors.any():
+        record["geometry"] = {
+            "crs": instance.crs,
+            "shapes": instance.shapes,
+            "connectors": np.flatnonzero(instance.connectors),
+        }
     return record

@@ -1,12 +1,13 @@
 """A result in plain words, for the terminal and for reports."""
 
+from collections.abc import Callable
 from typing import Any
 
 from runs.result import Result
 from runs.table import PROBLEMS
 from runs.terminal import number, percent, table_text
 
-_SHOWN_LINKS, _LINK_DIGITS = 40, 4
+_SHOWN_LINKS, _SHOWN_NODES, _LINK_DIGITS = 40, 20, 4
 _TIGHT = 1e-4
 _DETAILS = {
     "untolled_phi": "Φ without tolls",
@@ -35,7 +36,7 @@ def objective_name(result: Result) -> str:
     return PROBLEMS[result.problem].objective if result.problem in PROBLEMS else "objective"
 
 
-def figures(result: Result) -> list[tuple[str, str]]:
+def figures(result: Result, number: Callable[[Any], str] = number) -> list[tuple[str, str]]:
     details = result.details
     status = result.status.replace("_", " ") + " (interrupted)" * ("interrupted" in details)
     if result.problem == "mm3":
@@ -53,6 +54,13 @@ def figures(result: Result) -> list[tuple[str, str]]:
     rows |= {label: percent(details[key]) for key, label in _SHARES.items() if key in details}
     if details.get("bound_holds_for") == "the optimum found":
         rows["status"] += ", for the system optimum found"
+    prices = details.get("prices") or [None] * len(details.get("cordons", ()))
+    for k, (nodes, price) in enumerate(zip(details.get("cordons", ()), prices), 1):
+        which, more = f" {k}" * (len(prices) > 1), len(nodes) - _SHOWN_NODES
+        rows[f"inside cordon{which}"] = (
+            ",".join(map(str, nodes[:_SHOWN_NODES])) or "-"
+        ) + f" and {more} more" * (more > 0)
+        rows[f"{details['charge']} price{which}"] = number(price)
     if "verified" in details:
         rows["drivers reach the optimum"] = "yes" if details["verified"] else "no"
     if "routes" in details:
@@ -84,14 +92,14 @@ def _linearisations(result: Result) -> dict[str, str]:
 def remarks(result: Result) -> list[str]:
     """Every warning about the data, and what the solver had to say."""
     warnings = [note for note in result.instance.get("notes", ()) if note.startswith("warning")]
-    return warnings + [
-        f"note: {result.details[key]}" for key in ["message"] if key in result.details
-    ]
+    proof = [f"note: {result.details[key]}" for key in ["message"] if key in result.details]
+    proof += ["warning: the run was interrupted"] * ("interrupted" in result.details)
+    return warnings + proof
 
 
 def notable_links(result: Result) -> tuple[str, list[str], list[list[Any]]]:
     """A caption, header and rows: the booths by revenue, or else the fullest links."""
-    links = result.to_dict()["links"]
+    links = result._section("links")
     capacities = links.get("capacity", [0] * len(links["id"]))
     rows = [
         [link, tail, head, toll, flow, toll * flow, flow / capacity if capacity else None]
@@ -116,6 +124,11 @@ def summary_text(result: Result) -> str:
     width = max(len(label) for label, _ in rows)
     lines = [f"{title(result)}, method {result.method}"]
     lines += [f"  {label:{width}}  {text}" for label, text in rows]
+    if result.instance.get("has_classes") and (classes := result._section("classes")):
+        if appraisal := result._section("appraisal"):
+            classes = classes | {"surplus_change": appraisal["by_class"]["surplus_change"]}
+        header = [name.replace("_", " ") for name in classes]
+        lines += ["", "Classes", table_text(header, list(zip(*classes.values())), _LINK_DIGITS)]
     caption, header, links = notable_links(result)
     if links:
         lines += ["", caption, table_text(header, links[:_SHOWN_LINKS], _LINK_DIGITS)]

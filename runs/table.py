@@ -43,11 +43,13 @@ class Problem:
         return {*INSTANCE, *_ALWAYS, *self.options, *self.methods[method].options}
 
 
-_ALWAYS = ("time_limit", "seed", "threads")
+_ALWAYS = ("time_limit", "seed", "threads", "time_unit", "currency")
 _SOLVER = ("solver",)
-_FIRST_BEST = ("candidates", "value_of_time")
+_SITES = ("candidates", "no_connectors")
+_BY_PAIR = ("skims", "select_link")
+_FIRST_BEST = (*_SITES, *_BY_PAIR, "value_of_time")
 _DEMAND = ("elasticity", "demand_curve", "value_of_time")
-_SECOND_BEST = ("candidates", "max_toll", *_DEMAND)
+_SECOND_BEST = (*_SITES, *_BY_PAIR, *_DEMAND, "max_toll", "min_revenue", "toll_step", "start")
 _STOP = ("generations", "stagnation")
 _GA = (*_STOP, "population", "mutation")
 _BRKGA = (*_GA, "elite", "mutants", "inheritance")
@@ -65,7 +67,7 @@ def _linear(solve: Callable[["Job", bool], "Answer"], decomposition: str) -> dic
 
 def _convex(name: str, question: str, objective: str, options: Names = ()) -> Problem:
     methods = {
-        "assignment": Method(lambda job: code.equilibrium.by_assignment(job), ("gap",)),
+        "assignment": Method(lambda job: code.equilibrium.by_assignment(job), ("gap", *_BY_PAIR)),
         "ipopt": Method(lambda job: code.equilibrium.by_model(job), _SOLVER),
     }
     return Problem(
@@ -105,7 +107,12 @@ _ROWS = [
         ("linearisation", "breakpoints", "refine"),
         model=lambda job: code.mm3.model(job),
     ),
-    _convex("ue", "Where does selfish traffic go?", "Beckmann objective", ("tolls", *_DEMAND)),
+    _convex(
+        "ue",
+        "Where does selfish traffic go?",
+        "Beckmann objective",
+        ("tolls", "cordon", "charge", "price", "no_connectors", *_DEMAND),
+    ),
     _toll_set("mscp", "Marginal-cost tolls.", "revenue"),
     _toll_set("minsys", "First-best tolls with the least revenue.", "revenue"),
     _toll_set("minrev", "The same with subsidies.", "revenue", ("max_subsidy",)),
@@ -123,7 +130,7 @@ _ROWS = [
             ),
             "search": Method(lambda job: code.first_best.search(job, prove=False), _STOP),
         },
-        (*_FIRST_BEST, "max_toll"),
+        (*_FIRST_BEST, "max_toll", "start"),
         model=lambda job: code.first_best.booth_model(job),
         with_solver="milp",
         searches=True,
@@ -139,8 +146,11 @@ _ROWS = [
                 lambda job: code.tollbooth.genetic(job, local_search=True),
                 (*_BRKGA, "local_links", "local_removals"),
             ),
+            "milp": Method(lambda job: code.tollbooth.search(job, prove=True), (*_SOLVER, "gap")),
         },
-        ("candidates", "booths", "max_tariff"),
+        (*_SITES, "booths", "max_tariff", "start"),
+        model=lambda job: code.tollbooth.model(job),
+        with_solver="milp",
         searches=True,
     ),
     Problem(
@@ -148,11 +158,14 @@ _ROWS = [
         "The best tolls on given links.",
         "welfare gain",
         {
-            "auto": Method(lambda job: code.second_best.levels(job), _STOP),
+            "auto": Method(lambda job: code.second_best.levels(job), (*_STOP, "gap")),
+            "exact": Method(lambda job: code.second_best.levels(job, prove=True), ("gap",)),
             "cordon": Method(lambda job: code.second_best.cordon(job), _STOP),
             "ga-charge": Method(lambda job: code.second_best.ga_charge(job), _BINARY_GA),
         },
-        (*_SECOND_BEST, "links", "cordon", "uniform"),
+        (*_SECOND_BEST, "links", "cordon", "charge", "uniform"),
+        model=lambda job: code.second_best.model(job),
+        linear=False,
         searches=True,
         maximises=True,
     ),
@@ -161,7 +174,8 @@ _ROWS = [
         "The best links to toll, and their tolls.",
         "net welfare gain",
         {
-            "auto": Method(lambda job: code.second_best.locations(job), _STOP),
+            "auto": Method(lambda job: code.second_best.locations(job), (*_STOP, "gap")),
+            "exact": Method(lambda job: code.second_best.locations(job, prove=True), ("gap",)),
             "locate": Method(lambda job: code.second_best.locate(job)),
             "ga-locate": Method(lambda job: code.second_best.ga_locate(job), (*_GA, "crossover")),
             "ga-locate2": Method(
@@ -170,6 +184,17 @@ _ROWS = [
             "pga-all": Method(lambda job: code.second_best.pga_all(job), (*_BINARY_GA, "islands")),
         },
         (*_SECOND_BEST, "booths", "booth_cost"),
+        model=lambda job: code.second_best.model(job),
+        linear=False,
+        searches=True,
+        maximises=True,
+    ),
+    Problem(
+        "toll-cordon",
+        "The best closed boundary, and its price.",
+        "net welfare gain",
+        {"auto": Method(lambda job: code.cordons.solve(job), _STOP)},
+        (*_SECOND_BEST, "around", "booths", "booth_cost", "charge", "price"),
         searches=True,
         maximises=True,
     ),

@@ -1,5 +1,6 @@
 """Output for people. Users' text is never read as markup."""
 
+import itertools
 import re
 import signal
 import sys
@@ -93,11 +94,15 @@ def stop_on_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def announce_compilation() -> None:
+def announce_compilation(on_progress: Callable[[str], None] | None = None) -> None:
     from algorithms.jit import compile_observers
 
-    def once() -> None:
-        compile_observers.clear()
-        warn("note: compiling kernels; this is done once per installation")
+    compiled = itertools.count(1)
 
-    compile_observers[:] = [once]
+    def show() -> None:
+        if (count := next(compiled)) == 1:
+            warn("note: compiling kernels; this is done once per installation")
+        if on_progress:
+            on_progress(f"compiling kernel {count}")
+
+    compile_observers[:] = [show]

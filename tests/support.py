@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -72,3 +73,50 @@ def linear_network(links, trips, **options):
         pd.DataFrame(trips, columns=["origin", "destination", "trips"]),
         **options,
     )
+
+
+def example(name):
+    path = Path(os.environ.get("TOLLWRIGHT_DATA", "absent/absent")).parent / "examples" / name
+    return path if path.exists() else pytest.skip(f"examples/{name} is not beside $TOLLWRIGHT_DATA")
+
+
+def frames(instance):
+    """The links and trips of a plain instance with BPR times."""
+    costs, nodes = instance.costs, np.array(instance.node_ids)
+    links = {"id": instance.link_ids, "from": nodes[instance.tail], "to": nodes[instance.head]}
+    links |= {
+        "free_flow_time": costs.free_flow,
+        "capacity": costs.capacity,
+        "length": instance.length,
+    }
+    links |= {"b": costs.coefficient[:, 0] / costs.free_flow, "power": costs.power[:, 0]}
+    trips = {"origin": nodes[instance.origin], "destination": nodes[instance.destination]}
+    return pd.DataFrame(links), pd.DataFrame(trips | {"trips": instance.trips})
+
+
+def grid_town(seed, rows=3, columns=3, pairs=12):
+    """The links and trips of a congested grid of two-way streets, with nodes from 1."""
+    rng, count = np.random.default_rng(seed), rows * columns
+    ends = [(v, v + 1) for v in range(1, count) if v % columns]
+    ends += [(v, v + columns) for v in range(1, count - columns + 1)]
+    links = pd.DataFrame(ends + [(b, a) for a, b in ends], columns=["from", "to"])
+    links["free_flow_time"], links["length"] = rng.uniform(1, 4, (2, len(links)))
+    links["capacity"], links["b"], links["power"] = rng.uniform(8, 20, len(links)), 0.5, 4
+    chosen = rng.permutation([(o, d) for o in range(count) for d in range(count) if o != d])[:pairs]
+    trips = pd.DataFrame(chosen + 1, columns=["origin", "destination"])
+    return links, trips.assign(trips=rng.uniform(5, 15, len(trips)))
+
+
+KINDS = pd.DataFrame(
+    {
+        "class": ["low", "high", "truck", "taxi"],
+        "share": [0.5, 0.3, 0.1, 0.1],
+        "value_of_time": [0.2, 0.7, 1.0, 0.5],
+        "pce": [1, 1, 2.5, 1],
+        "toll_factor": [1, 1, 2, 0],
+    }
+)
+
+
+def town(seed, *size, **parts):
+    return instances.Instance.from_frames(*grid_town(seed, *size), **parts)

@@ -3,44 +3,34 @@
 import numpy as np
 
 from algorithms.assignment.curves import Curves, Loads, loads_at, set_flow
-from algorithms.assignment.newton import link_changes, solve_newton
+from algorithms.assignment.newton import link_changes, solve_newton, swap_sums
 from algorithms.assignment.swaps import Swaps, across, along
-from algorithms.jit import inline, kernel, lean
+from algorithms.jit import lean
 from instances.arrays import Floats, Ints
 
 # A rough Newton direction does as well as an exact one, since sweeps follow it.
-_TOLERANCE, _ITERATIONS = 0.03, 50
+TOLERANCE, ITERATIONS = 0.03, 50
 # A difference below this share of the costs compared is rounding.
 _ROUNDING = 1e-14
+# A step has gone too far if its slope has turned by more than this share of what it was.
+_SWAP_OVERSHOOT, OVERSHOOT = 0.6, 0.8
+_SWAP_HALVINGS, HALVINGS = 60, 8
+# How much a typical difference in cost stiffens a swap that is near one of its limits.
+_CAUTION = 0.3
 
 
-@inline
-def _room(swaps: Swaps, j: int, difference: float) -> float:
-    """How far a swap can still move towards its cheaper side."""
-    return swaps.shift[j] - swaps.low[j] if difference > 0 else swaps.high[j] - swaps.shift[j]
-
-
-@inline
-def _shift_to(curves: Curves, loads: Loads, swaps: Swaps, j: int, shift: float) -> None:
-    amount, swaps.shift[j] = shift - swaps.shift[j], shift
-    for k in range(swaps.start[j], swaps.start[j + 1]):
-        link = swaps.links[k]
-        set_flow(
-            curves, loads, link, loads.flow[link] + (amount if k < swaps.middle[j] else -amount)
-        )
-
-
-@inline
+@lean
 def _level(curves: Curves, loads: Loads, swaps: Swaps, j: int, difference: float) -> None:
     """One Newton step on one swap, halved while it overshoots badly."""
     before, slope = swaps.shift[j], along(swaps, j, loads.slope)
-    shift = before - difference / max(slope, 1e-200)
-    shift = min(max(shift, swaps.low[j]), swaps.high[j])
-    for _ in range(60):
-        _shift_to(curves, loads, swaps, j, shift)
-        if across(swaps, j, loads.cost) / difference > -0.6:
-            break
-        if abs(difference) < _ROUNDING * along(swaps, j, loads.cost):
+    shift = min(max(before - difference / max(slope, 1e-200), swaps.low[j]), swaps.high[j])
+    for _ in range(_SWAP_HALVINGS):
+        amount, swaps.shift[j], after, size = shift - swaps.shift[j], shift, swaps.fee[j], 0.0
+        for k in range(swaps.start[j], swaps.start[j + 1]):
+            link, sign = np.uint32(swaps.links[np.uint64(k)]), 1.0 if k < swaps.middle[j] else -1.0
+            set_flow(curves, loads, link, loads.flow[link] + sign * amount)
+            after, size = after + sign * loads.cost[link], size + loads.cost[link]
+        if after / difference > -_SWAP_OVERSHOOT or abs(difference) < _ROUNDING * size:
             break
         shift = (before + shift) / 2
 
@@ -50,54 +40,43 @@ def sweep(curves: Curves, loads: Loads, swaps: Swaps, negligible: float) -> floa
     """Level each swap in turn. Returns the excess cost that it met."""
     excess = 0.0
     for j in range(len(swaps.shift)):
-        difference = across(swaps, j, loads.cost)
-        saving = abs(difference) * _room(swaps, j, difference)
+        difference = across(swaps, j, loads.cost) + swaps.fee[j]
+        saving = difference * (swaps.shift[j] - (swaps.low[j] if difference > 0 else swaps.high[j]))
         excess += saving
         if saving > negligible:
             _level(curves, loads, swaps, j, difference)
     return excess
 
 
-@kernel
-def _newton_direction(loads: Loads, swaps: Swaps) -> tuple[Ints, Floats]:
-    """The free swaps and their shifts. Damping those with little room keeps most within it."""
-    count = len(swaps.shift)
-    free, damping, target = np.empty(count, np.int64), np.empty(count), np.empty(count)
-    size, total = 0, 0.0
-    for j in range(count):
-        slope = along(swaps, j, loads.slope) if swaps.low[j] < swaps.shift[j] < swaps.high[j] else 0
-        if slope > 0:
-            difference = across(swaps, j, loads.cost)
-            free[size], target[size] = j, -difference
-            damping[size] = abs(difference) / _room(swaps, j, difference) + 1e-10 * slope
-            size, total = size + 1, total + abs(difference)
-    for k in range(size):
-        damping[k] += 0.3 * total / size / min(_room(swaps, free[k], 1), _room(swaps, free[k], -1))
-    free, damping, target = free[:size], damping[:size], target[:size]
-    return free, solve_newton(swaps, free, loads.slope, damping, target, _TOLERANCE, _ITERATIONS)
+def free_swaps(loads: Loads, swaps: Swaps) -> tuple[Ints, Floats, Floats]:
+    """Those within their limits, their differences in cost, and a damping that keeps most there."""
+    free = np.flatnonzero((swaps.low < swaps.shift) & (swaps.shift < swaps.high))
+    slope = swap_sums(swaps, free, loads.slope, signed=False)
+    free, slope = free[slope > 0], slope[slope > 0]
+    difference = swap_sums(swaps, free, loads.cost) + swaps.fee[free]
+    back, ahead = (swaps.shift - swaps.low)[free], (swaps.high - swaps.shift)[free]
+    size = np.abs(difference)
+    damping = size / np.where(difference > 0, back, ahead) + 1e-10 * slope
+    return (
+        free,
+        difference,
+        damping + _CAUTION * size.sum() / max(len(size), 1) / np.minimum(back, ahead),
+    )
 
 
-@kernel
 def newton_step(curves: Curves, loads: Loads, swaps: Swaps) -> None:
     """Move all free swaps together, as far along the clipped Newton direction as pays."""
-    free, direction = _newton_direction(loads, swaps)
-    amounts, change = np.empty(len(free)), np.empty(len(loads.flow))
-    for halving in range(8):
-        for k in range(len(free)):
-            j = free[k]
-            shift = swaps.shift[j] + direction[k] / 2**halving
-            amounts[k] = min(max(shift, swaps.low[j]), swaps.high[j]) - swaps.shift[j]
-        link_changes(swaps, free, amounts, change)
+    free, difference, damping = free_swaps(loads, swaps)
+    direction = solve_newton(swaps, free, loads.slope, damping, -difference, TOLERANCE, ITERATIONS)
+    now, low, high = swaps.shift[free], swaps.low[free], swaps.high[free]
+    for halving in range(HALVINGS):
+        shift = np.minimum(np.maximum(now + direction / 2**halving, low), high)
+        change = link_changes(swaps, free, shift - now, len(loads.flow))
         trial = loads_at(curves, loads.flow + change)
         # The trapezoid rule on slopes, since the objective's own change drowns in rounding.
-        before = after = 0.0
-        for k in range(len(free)):
-            before += amounts[k] * across(swaps, free[k], loads.cost)
-            after += amounts[k] * across(swaps, free[k], trial.cost)
-        if before < 0 and after < -0.8 * before:
-            for k in range(len(free)):
-                swaps.shift[free[k]] += amounts[k]
-            for link in range(len(change)):
-                loads.flow[link], loads.cost[link] = trial.flow[link], trial.cost[link]
-                loads.slope[link] = trial.slope[link]
+        before = np.sum((shift - now) * difference)
+        if before < 0 and before + np.sum(change * (trial.cost - loads.cost)) < -OVERSHOOT * before:
+            swaps.shift[free] = shift
+            for values, new in zip(loads, trial):
+                values[:] = new
             return

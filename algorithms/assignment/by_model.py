@@ -7,23 +7,27 @@ import numpy as np
 import pyomo.environ as pyo
 
 from algorithms.budget import Budget
+from algorithms.building import built_in_time
 from algorithms.units import Units
 from instances.arrays import Floats
 from instances.network import Instance
 from models import mm2, ue
 from models.backends import solve_model
-from models.blocks.network import link_values
+from models.blocks.flow import class_flows
 from models.demand import ElasticDemand
 
 
 def equilibrium_model(
-    instance: Instance, tolls: Floats | None, demand: ElasticDemand | None
+    instance: Instance,
+    tolls: Floats | None,
+    demand: ElasticDemand | None,
+    budget: Budget | None = None,
 ) -> Any:
     """The user equilibrium under these tolls, or for None the system optimum."""
     if tolls is None:
-        return mm2.abstract_model().create_instance(mm2.data(instance))
+        return built_in_time(mm2.abstract_model(), lambda: mm2.data(instance), budget or Budget())
     abstract = ue.abstract_model(elastic=demand is not None)
-    return abstract.create_instance(ue.data(instance, tolls, demand))
+    return built_in_time(abstract, lambda: ue.data(instance, tolls, demand), budget or Budget())
 
 
 def solve_by_model(
@@ -33,18 +37,17 @@ def solve_by_model(
     solver: str | None,
     budget: Budget,
 ) -> tuple[Floats, Floats] | None:
-    """The flow on each link and the trips of each pair, if any were found."""
+    """The flow of each class on each link and the trips of each pair, if any were found."""
     units = Units.suiting(instance)
     scaled = units.applied_to(instance)
     if demand:
         trips, cost = demand.base_trips / units.flow, demand.base_cost / units.time
         demand = replace(demand, base_trips=trips, base_cost=cost)
-    model = equilibrium_model(scaled, None if tolls is None else tolls / units.time, demand)
+    model = equilibrium_model(scaled, None if tolls is None else tolls / units.time, demand, budget)
     if not solve_model(
         model, solver, budget, scaled.total_trips if tolls is None else 1.0
     ).status.solved:
         return None
     made = getattr(model, "trips", model.demand)
     trips = np.array([pyo.value(made[pair]) for pair in model.pairs])
-    flow = link_values(model.load_on, instance.link_ids)
-    return units.flow * np.maximum(flow, 0.0), units.flow * np.maximum(trips, 0.0)
+    return units.flow * class_flows(model, scaled), units.flow * np.maximum(trips, 0.0)

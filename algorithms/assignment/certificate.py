@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
-from algorithms.assignment.curves import driver_curves, integral, loads_at, marginal_curves
-from algorithms.assignment.solver import Assignment, user_equilibrium
+import numpy as np
+
+from algorithms.assignment.curves import integral, loads_at, marginal_curves
+from algorithms.assignment.fees import Charges, driver_costs, no_fees
+from algorithms.assignment.solver import Assignment, Equilibrium, relative
 from algorithms.budget import Budget
 from instances.arrays import Floats
 from instances.network import Instance
-from models.demand import ElasticDemand, Elasticity
+from models.demand import ElasticDemand
 from models.status import OPTIMALITY_GAP, Status
-
-_CALIBRATION_GAP = 1e-12
 
 
 @dataclass(frozen=True)
@@ -21,32 +22,42 @@ class Certificate:
     relative_gap: float
 
 
-def calibrated_demand(
-    instance: Instance, elasticity: Elasticity | None, budget: Budget
-) -> ElasticDemand | None:
-    if elasticity is None:
-        return None
-    base = user_equilibrium(instance, _CALIBRATION_GAP, budget)
-    return elasticity.through(base.trips, base.cheapest)
-
-
 class Traffic:
-    """Drivers under these tolls, or for None the system optimum, whose objective is Φ."""
+    """Drivers under these charges, or for None the system optimum, whose objective is Φ."""
 
     def __init__(
-        self, instance: Instance, tolls: Floats | None, demand: ElasticDemand | None, threads: int
+        self,
+        instance: Instance,
+        charges: Charges | None,
+        demand: ElasticDemand | None,
+        threads: int,
     ) -> None:
-        self.tolls, self.demand = tolls, demand
-        costs = instance.costs
-        self.curves = marginal_curves(costs) if tolls is None else driver_curves(costs, tolls)
+        self.instance, self.charges, self.demand = instance, charges, demand
+        optimal = marginal_curves(instance.costs), no_fees(instance.link_count)
+        self.curves, self.fees = optimal if charges is None else driver_costs(instance, charges)
         self.assignment = Assignment(instance, threads, demand)
-        self._divisor = instance.total_trips if tolls is None else 1.0
 
-    def certificate(self, flow: Floats, trips: Floats) -> Certificate:
-        """Whichever solver found the flow, its excess over the cheapest routes proves the bound."""
-        excess, needed = self.assignment.excess(flow, loads_at(self.curves, flow).cost, trips)
-        value = integral(self.curves, flow)
+    def solve(
+        self, gap: float, budget: Budget, start: Equilibrium | None
+    ) -> tuple[Equilibrium, Certificate]:
+        found = self.assignment.solve(self.curves, gap, budget, start, self.fees)
+        return found, self._certified(found.objective, found.trips, found.excess, found.gap)
+
+    def certificate(self, flows: Floats, trips: Floats) -> Certificate:
+        """Whichever solver found these flows by class, their excess cost proves the bound."""
+        flow, assignment = flows.sum(axis=0), self.assignment
+        cost, fees = (
+            loads_at(self.curves, flow).cost,
+            float(np.sum(flows * self.fees.link)) if len(self.fees.link) else 0.0,
+        )
+        cheapest = assignment.paths.update(cost, self.fees)
+        excess, needed = assignment.excess(float(flow @ cost) + fees, trips, cheapest)
+        return self._certified(
+            integral(self.curves, flow) + fees, trips, excess, relative(excess, needed)
+        )
+
+    def _certified(self, value: float, trips: Floats, excess: float, gap: float) -> Certificate:
         status = Status.OPTIMAL if excess <= OPTIMALITY_GAP * abs(value) else Status.FEASIBLE
         value -= self.demand.benefit(trips) if self.demand else 0.0
-        gap = excess / needed if needed else float(excess > 0)
-        return Certificate(status, value / self._divisor, (value - excess) / self._divisor, gap)
+        divisor = self.instance.total_trips if self.charges is None else 1.0
+        return Certificate(status, value / divisor, (value - excess) / divisor, gap)

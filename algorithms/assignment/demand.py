@@ -1,27 +1,160 @@
-"""Elastic demand in the assignment: each pair's trips are the flow on a notional link."""
+"""Elastic demand in the assignment.
+
+Trips and routes respond to each other, so a Newton step solves for both. A product with the
+trips' block passes over every route, and one with the swaps' block over a hundredth of that. So
+the swaps are eliminated, by an inner solve, and a few outer steps on the trips are enough.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.assignment.curves import Curves
-from instances.arrays import Floats
+from algorithms.assignment.balancing import HALVINGS, ITERATIONS, OVERSHOOT, TOLERANCE, free_swaps
+from algorithms.assignment.curves import Curves, Loads, loads_at
+from algorithms.assignment.newton import link_changes, solve_newton, swap_sums
+from algorithms.assignment.routes import Routes, link_totals, pair_totals, route_totals
+from algorithms.assignment.swaps import Swaps
+from instances.arrays import Floats, Ints
 from models.demand import ElasticDemand
 
+_STEP_TOLERANCE, _STEP_ITERATIONS = 0.1, 10
+# With constant elasticity the willingness to pay is infinite at no trips, so a part must stay.
+_RETAINED = 0.05
+# Balancing does not bother to move this share of a pair's trips, so they may be on a dear route.
+_TRACE = 1e-6
+# A pair with less than this share of its trips left is priced out.
+_NONE = 1e-15
+_MOST_RELAXED = 0.05
 
-def with_demand_links(curves: Curves, demand: ElasticDemand) -> Curves:
-    """Append links that cost minus the willingness to pay, so used routes cost 0 in all."""
-    constant, coefficient, power = demand.inverse_terms()
-    padding = ((0, 0), (0, curves.power.shape[1] - 1))
-    return Curves(
-        np.append(curves.constant, -constant),
-        np.append(curves.per_unit, 1 / demand.base_trips),
-        np.vstack([curves.coefficient, np.pad(-coefficient[:, None], padding)]),
-        np.vstack([curves.power, np.pad(np.full((len(constant), 1), power), padding, "edge")]),
+
+def route_shares(routes: Routes, cost: Floats, least: Floats | float = 0.0) -> Floats:
+    """Each route's share of its pair's trips. A pair with next to none would take its cheapest."""
+    counts, trips = np.diff(routes.first), pair_totals(routes, routes.flow)
+    weight = routes.flow
+    if not np.all(trips > least):
+        cheapest = cost == np.repeat(np.minimum.reduceat(cost, routes.first[:-1]), counts)
+        weight = np.where(np.repeat(trips > least, counts), weight, cheapest)
+        trips = pair_totals(routes, weight)
+    return weight / np.repeat(trips, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """An equilibrium near its present flows, with the `free` swaps held level."""
+
+    swaps: Swaps
+    free: Ints
+    slope: Floats
+    damping: Floats
+    tolerance: float
+    iterations: int
+
+    def shifts(self, push: Floats) -> Floats:
+        """How far each free swap moves if its loaded side gets this much cheaper."""
+        return solve_newton(
+            self.swaps, self.free, self.slope, self.damping, push, self.tolerance, self.iterations
+        )
+
+    def link_changes(self, shifts: Floats) -> Floats:
+        return link_changes(self.swaps, self.free, shifts, len(self.slope))
+
+    def trips_response(
+        self,
+        routes: Routes,
+        shares: Floats,
+        yielding: Floats,
+        push: Floats,
+        tolerance: float,
+        iterations: int,
+    ) -> tuple[Floats, Floats, Floats]:
+        """The change of trips, swaps and link flows if each pair's trip is worth `push` more.
+
+        `yielding` is the trips that a pair gains for a unit fall in its cost.
+        """
+        trips, shifts, flow = (
+            np.zeros(len(push)),
+            np.zeros(len(self.free)),
+            np.zeros(len(self.slope)),
+        )
+        counts, residual, direction = np.diff(routes.first), push, push
+        error = float(yielding @ push**2)
+        goal = tolerance**2 * error
+        for _ in range(iterations if error else 0):
+            more = yielding * direction
+            loaded = link_totals(routes, shares * np.repeat(more, counts), len(flow))
+            moved = self.shifts(-swap_sums(self.swaps, self.free, self.slope * loaded))
+            loaded += self.link_changes(moved)
+            own, shared = (
+                float(more @ direction),
+                float(self.slope @ loaded**2 + self.damping @ moved**2),
+            )
+            step = float(more @ residual) / (own + shared)
+            trips, shifts, flow = trips + step * more, shifts + step * moved, flow + step * loaded
+            # What congestion adds to the curvature bounds what is left, which may save a pass.
+            if shared < tolerance * own:
+                break
+            dearer = pair_totals(routes, shares * route_totals(routes, self.slope * loaded))
+            residual = residual - step * (direction + dearer)
+            previous, error = error, float(yielding @ residual**2)
+            if not error > goal:
+                break
+            direction = residual + error / previous * direction
+        return trips, shifts, flow
+
+
+@dataclass
+class Relaxation:
+    """Aitken's factor. A step takes swaps to have no limits, so steps can swing back and forth."""
+
+    factor: float = 1.0
+    last: Floats | None = None
+
+    def of(self, step: Floats) -> Floats:
+        if self.last is not None and (turn := step - self.last).any():
+            fitting = -self.factor * float(self.last @ turn) / float(turn @ turn)
+            self.factor = (
+                min(max(fitting, _MOST_RELAXED), 1.0) if fitting > 0 else min(2 * self.factor, 1.0)
+            )
+        self.last = step
+        return self.factor * step
+
+
+def demand_step(
+    demand: ElasticDemand,
+    curves: Curves,
+    loads: Loads,
+    routes: Routes,
+    swaps: Swaps,
+    relaxation: Relaxation,
+) -> None:
+    """Bring the routes' flows nearer to the trips that their costs call for."""
+    cost, trips = route_totals(routes, loads.cost) + routes.fee, pair_totals(routes, routes.flow)
+    shares = route_shares(routes, cost, _TRACE * demand.base_trips)
+    mean, worth = pair_totals(routes, shares * cost), demand.willingness_to_pay(trips)
+    push = (worth - mean) * demand.responds
+    # The secant, unlike the tangent, knows when a pair is about to be priced out.
+    yielding = np.abs(
+        np.divide(demand.trips_at(mean) - trips, push, out=np.zeros(len(push)), where=push != 0)
     )
-
-
-def growth(demand: ElasticDemand, trips: Floats) -> Floats:
-    """How far each pair's trips may rise in one round."""
-    return np.where(demand.responds, np.maximum(trips, demand.base_trips), 0.0)
+    free, _, damping = free_swaps(loads, swaps)
+    system = Linearised(swaps, free, loads.slope, damping, TOLERANCE, ITERATIONS)
+    more, _, change = system.trips_response(
+        routes, shares, yielding, push, _STEP_TOLERANCE, _STEP_ITERATIONS
+    )
+    more = np.maximum(more, -trips if demand.linear else (_RETAINED - 1) * trips)
+    for _ in range(HALVINGS):
+        gain = float(more @ push)
+        congestion = change @ (loads_at(curves, loads.flow + change).cost - loads.cost)
+        if (
+            congestion + more @ (worth - demand.willingness_to_pay(trips + more))
+            <= (1 + OVERSHOOT) * gain
+        ):
+            break
+        more, change = more / 2, change / 2
+    made = trips + relaxation.of(more)
+    if demand.linear:
+        made *= made > _NONE * demand.base_trips
+    routes.flow[:] = shares * np.repeat(made, np.diff(routes.first))
 
 
 def demand_excess(demand: ElasticDemand, trips: Floats, cheapest: Floats) -> float:

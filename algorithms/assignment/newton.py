@@ -2,19 +2,87 @@
 
 import numpy as np
 
-from algorithms.assignment.swaps import Swaps, across, along, spread
-from algorithms.jit import kernel, lean
+from algorithms.assignment.swaps import Swaps, across, along
+from algorithms.jit import lean
 from instances.arrays import Floats, Ints
 
 
 @lean
-def link_changes(swaps: Swaps, free: Ints, amounts: Floats, change: Floats) -> None:
-    change[:] = 0.0
+def _add_changes(swaps: Swaps, free: Ints, amounts: Floats, change: Floats) -> None:
     for k in range(len(free)):
-        spread(swaps, free[k], amounts[k], change)
+        j, amount = free[k], amounts[k]
+        for at in range(swaps.start[j], swaps.middle[j]):
+            change[np.uint32(swaps.links[np.uint64(at)])] += amount
+        for at in range(swaps.middle[j], swaps.start[j + 1]):
+            change[np.uint32(swaps.links[np.uint64(at)])] -= amount
 
 
-@kernel
+@lean
+def _sums(swaps: Swaps, free: Ints, value: Floats, signed: bool, sums: Floats) -> None:
+    for k in range(len(free)):
+        sums[k] = across(swaps, free[k], value) if signed else along(swaps, free[k], value)
+
+
+def link_changes(swaps: Swaps, free: Ints, amounts: Floats, link_count: int) -> Floats:
+    """What shifting these swaps by these amounts does to the links."""
+    change = np.zeros(link_count)
+    _add_changes(swaps, free, amounts, change)
+    return change
+
+
+def swap_sums(swaps: Swaps, free: Ints, value: Floats, signed: bool = True) -> Floats:
+    """A link value summed across each of these swaps, or without signs along it."""
+    sums = np.empty(len(free))
+    _sums(swaps, free, value, signed, sums)
+    return sums
+
+
+@lean
+def _conjugate_gradients(
+    swaps: Swaps,
+    free: Ints,
+    slope: Floats,
+    change: Floats,
+    rows: Floats,
+    tolerance: float,
+    iterations: int,
+) -> None:
+    damping, residual, scale, answer, direction, image = (
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+    )
+    error = 0.0
+    for k in range(len(free)):
+        direction[k] = scale[k] * residual[k]
+        error += direction[k] * residual[k]
+    goal = tolerance * tolerance * error
+    for _ in range(iterations):
+        for link in range(len(slope)):
+            change[link] = 0.0
+        _add_changes(swaps, free, direction, change)
+        for link in range(len(slope)):
+            change[link] *= slope[link]
+        curvature = 0.0
+        for k in range(len(free)):
+            image[k] = across(swaps, free[k], change) + damping[k] * direction[k]
+            curvature += image[k] * direction[k]
+        if not curvature > 0:
+            break
+        step, previous, error = error / curvature, error, 0.0
+        for k in range(len(free)):
+            answer[k] += step * direction[k]
+            residual[k] -= step * image[k]
+            error += scale[k] * residual[k] * residual[k]
+        if not error > goal:
+            break
+        for k in range(len(free)):
+            direction[k] = scale[k] * residual[k] + error / previous * direction[k]
+
+
 def solve_newton(
     swaps: Swaps,
     free: Ints,
@@ -25,30 +93,7 @@ def solve_newton(
     iterations: int,
 ) -> Floats:
     """Shifts y of the free swaps D with (Dᵀ diag(slope) D + diag(damping)) y = target."""
-    count = len(free)
-    answer, residual, change = np.zeros(count), target.copy(), np.zeros(len(slope))
-    scale, direction, image = np.empty(count), np.empty(count), np.empty(count)
-    error = 0.0
-    for k in range(count):
-        scale[k] = 1 / (along(swaps, free[k], slope) + damping[k])
-        direction[k] = scale[k] * residual[k]
-        error += direction[k] * residual[k]
-    goal = tolerance**2 * error
-    for _ in range(iterations):
-        link_changes(swaps, free, direction, change)
-        for link in range(len(slope)):
-            change[link] *= slope[link]
-        curvature = 0.0
-        for k in range(count):
-            image[k] = across(swaps, free[k], change) + damping[k] * direction[k]
-            curvature += image[k] * direction[k]
-        if not (curvature > 0 and error > goal):
-            break
-        step, previous, error = error / curvature, error, 0.0
-        for k in range(count):
-            answer[k] += step * direction[k]
-            residual[k] -= step * image[k]
-            error += scale[k] * residual[k] ** 2
-        for k in range(count):
-            direction[k] = scale[k] * residual[k] + error / previous * direction[k]
-    return answer
+    rows = np.zeros((6, len(free)))
+    rows[:3] = damping, target, 1 / (swap_sums(swaps, free, slope, signed=False) + damping)
+    _conjugate_gradients(swaps, free, slope, np.empty(len(slope)), rows, tolerance, iterations)
+    return rows[3]

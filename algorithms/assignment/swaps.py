@@ -2,23 +2,29 @@
 
 Moving flow from a pair's main route to another changes only the links where they differ.
 Many pairs share that difference, so it becomes one variable: a swap. A network with 100,000
-pairs has a few thousand swaps. With elastic demand each pair has one more, which adds trips.
+pairs has a few thousand swaps.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from algorithms.assignment.routes import Routes
-from algorithms.jit import inline, kernel, lean
+from algorithms.jit import inline, lean
 from instances.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+# Differences in fees that agree to this share of the largest fee are the same.
+_FEE_GRAIN = 2.0**-46
 
 
 class Swaps(NamedTuple):
     """Swap j loads `links[start[j]:middle[j]]` and unloads `links[middle[j]:start[j + 1]]`.
 
-    It has moved `shift[j]` so far, and may move from `low[j]` to `high[j]`.
+    It has moved `shift[j]` so far, and may move from `low[j]` to `high[j]`. The loaded side
+    pays `fee[j]` more in fees.
     """
 
     start: Ints
@@ -27,10 +33,11 @@ class Swaps(NamedTuple):
     low: Floats
     high: Floats
     shift: Floats
+    fee: Floats
 
 
 class Members(NamedTuple):
-    """The route pairs behind the swaps. `loser` is -1 for added trips."""
+    """The route pairs behind the swaps."""
 
     swap: Ints
     gainer: Ints
@@ -49,106 +56,85 @@ def _main_route(routes: Routes, pair: int, best_key: int) -> int:
     return main
 
 
-@inline
-def _set_member(
-    members: Members, k: int, gainer: int, loser: int, ahead: float, back: float
-) -> None:
-    members.gainer[k], members.loser[k] = gainer, loser
-    members.forward_room[k], members.backward_room[k] = ahead, back
-
-
-@kernel
-def _list_members(routes: Routes, best_key: Any, growth: Floats, retained: float) -> Members:
+@lean
+def _list_members(routes: Routes, best_key: Any, members: Members) -> None:
     """The main route's flow is shared out among its swaps, so that their limits are independent."""
-    count = len(routes.flow) - len(best_key) + np.count_nonzero(growth)
-    indices, rooms = np.empty((3, count), np.int64), np.empty((2, count))
-    members = Members(indices[0], indices[1], indices[2], rooms[0], rooms[1])
     k = 0
     for pair in range(len(best_key)):
-        grows = len(growth) > 0 and growth[pair] > 0
-        takers = routes.first[pair + 1] - routes.first[pair] - 1 + grows
+        takers = routes.first[pair + 1] - routes.first[pair] - 1
         if takers == 0:
             continue
         main = _main_route(routes, pair, best_key[pair])
         share = routes.flow[main] / takers
         for route in range(routes.first[pair], routes.first[pair + 1]):
             if routes.key[route] > routes.key[main]:
-                _set_member(members, k, route, main, share, routes.flow[route])
+                members.gainer[k], members.loser[k] = route, main
+                members.forward_room[k], members.backward_room[k] = share, routes.flow[route]
             elif route != main:
-                _set_member(members, k, main, route, routes.flow[route], share)
+                members.gainer[k], members.loser[k] = main, route
+                members.forward_room[k], members.backward_room[k] = routes.flow[route], share
             k += route != main
-        if grows:
-            _set_member(members, k, main, -1, growth[pair], share * (1 - retained))
-            k += 1
-    return members
 
 
-@kernel
-def _group_members(routes: Routes, members: Members) -> Ints:
-    """Give equal differences one swap, by a hash table. Returns each swap's first member."""
-    slots = 16
-    while slots < 2 * len(members.swap):
-        slots *= 2
-    table, keys = np.full(slots, -1, np.int32), np.empty(len(members.swap), np.int64)
-    leader, count = np.empty(len(members.swap), np.int64), 0
+@lean
+def _group_members(
+    routes: Routes, members: Members, grain: float, table: Ints, keys: Any, leader: Ints
+) -> int:
+    """Give equal differences one swap, by a hash table. Returns their count."""
+    count, last = 0, len(table) - 1
     for k in range(len(members.swap)):
-        loser = members.loser[k]
-        key = routes.key[members.gainer[k]] - (routes.key[loser] if loser >= 0 else 1)
-        slot = key & (slots - 1)
+        gainer, loser = members.gainer[k], members.loser[k]
+        grains = np.int64(np.rint((routes.fee[gainer] - routes.fee[loser]) / grain))
+        key = routes.key[gainer] - routes.key[loser] + grains * 0x2545F4914F6CDD1D
+        slot = key & last
         while table[slot] >= 0 and keys[table[slot]] != key:
-            slot = (slot + 1) & (slots - 1)
+            slot = (slot + 1) & last
         if table[slot] < 0:
             table[slot], keys[count], leader[count] = count, key, k
             count += 1
         members.swap[k] = table[slot]
-    return leader[:count]
+    return count
 
 
-@inline
+@lean
 def _copy_unshared(routes: Routes, own: int, other: int, mark: Ints, out: Ints, size: int) -> int:
-    if other >= 0:
-        for link in routes.links[routes.start[other] : routes.start[other + 1]]:
-            mark[link] = other
-    for link in routes.links[routes.start[own] : routes.start[own + 1]]:
-        out[size] = link
-        size += other < 0 or mark[link] != other
+    for k in range(routes.start[other], routes.start[other + 1]):
+        mark[np.uint32(routes.links[np.uint64(k)])] = other
+    for k in range(routes.start[own], routes.start[own + 1]):
+        link = np.uint32(routes.links[np.uint64(k)])
+        out[np.uint64(size)] = link
+        size += mark[link] != other
     return size
 
 
-@kernel
-def build_swaps(
-    routes: Routes, best_key: Any, link_count: int, growth: Floats, retained: float
-) -> tuple[Swaps, Members]:
-    """`growth` is how far each pair's trips may rise, and empty for fixed demand.
-
-    Pair p's trips are the flow on a notional link `link_count + p`, and `retained` is the
-    part of them that must stay.
-    """
-    members = _list_members(routes, best_key, growth, retained)
-    leader = _group_members(routes, members)
-    count, room = len(leader), 1
-    for k in leader:
-        for route in (members.gainer[k], members.loser[k]):
-            room += routes.start[route + 1] - routes.start[route] if route >= 0 else 1
-    start, middle = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-    links, mark = np.empty(room, np.int32), np.full(link_count, -1, np.int64)
-    size = pair = 0
-    for j in range(count):
+@lean
+def _fill_swaps(routes: Routes, members: Members, leader: Ints, mark: Ints, swaps: Swaps) -> None:
+    for j in range(len(leader)):
         gainer, loser = members.gainer[leader[j]], members.loser[leader[j]]
-        size = _copy_unshared(routes, gainer, loser, mark, links, size)
-        if loser < 0:
-            while routes.first[pair + 1] <= gainer:
-                pair += 1
-            links[size] = link_count + pair
-            size += 1
-        middle[j] = size
-        if loser >= 0:
-            size = _copy_unshared(routes, loser, gainer, mark, links, size)
-        start[j + 1] = size
-    swaps = Swaps(start, middle, links, np.zeros(count), np.zeros(count), np.zeros(count))
+        swaps.middle[j] = _copy_unshared(routes, gainer, loser, mark, swaps.links, swaps.start[j])
+        swaps.start[j + 1] = _copy_unshared(
+            routes, loser, gainer, mark, swaps.links, swaps.middle[j]
+        )
+        swaps.fee[j] = routes.fee[gainer] - routes.fee[loser]
     for k in range(len(members.swap)):
         swaps.high[members.swap[k]] += members.forward_room[k]
         swaps.low[members.swap[k]] -= members.backward_room[k]
+
+
+def build_swaps(routes: Routes, best_key: Any, link_count: int) -> tuple[Swaps, Members]:
+    size = len(routes.flow) - len(best_key)
+    swap, gainer, loser, keys, leader = np.empty((5, size), np.int64)
+    members = Members(swap, gainer, loser, np.empty(size), np.empty(size))
+    _list_members(routes, best_key, members)
+    table = np.full(4 << size.bit_length() >> 1, -1, np.int32)
+    grain = _FEE_GRAIN * float(np.abs(routes.fee).max()) or 1.0
+    count = _group_members(routes, members, grain, table, keys, leader)
+    sides = np.append(gainer[leader[:count]], loser[leader[:count]])
+    links = np.empty(np.sum(routes.start[sides + 1] - routes.start[sides]) + 1, np.int32)
+    swaps = Swaps(
+        np.zeros(count + 1, np.int64), np.zeros(count, np.int64), links, *np.zeros((4, count))
+    )
+    _fill_swaps(routes, members, leader[:count], np.full(link_count, -1, np.int32), swaps)
     return swaps, members
 
 
@@ -170,42 +156,34 @@ def settle_swaps(swaps: Swaps, members: Members, flow: Floats) -> None:
             moved = min(max(swaps.shift[j], -members.backward_room[k]), members.forward_room[k])
             swaps.shift[j] -= moved
         gainer, loser = members.gainer[k], members.loser[k]
-        flow[gainer] = max(flow[gainer] + moved, 0.0)
-        if loser >= 0:
-            flow[loser] = max(flow[loser] - moved, 0.0)
+        flow[gainer], flow[loser] = max(flow[gainer] + moved, 0.0), max(flow[loser] - moved, 0.0)
+
+
+@inline
+def _sum(swaps: Swaps, begin: int, end: int, value: Floats) -> float:
+    total = 0.0
+    for k in range(begin, end):
+        total += value[np.uint32(swaps.links[np.uint64(k)])]
+    return total
 
 
 @inline
 def across(swaps: Swaps, j: int, value: Floats) -> float:
     """The sum of a link value over the loaded side, less that over the unloaded side."""
-    total = 0.0
-    for link in swaps.links[swaps.start[j] : swaps.middle[j]]:
-        total += value[np.uint32(link)]
-    for link in swaps.links[swaps.middle[j] : swaps.start[j + 1]]:
-        total -= value[np.uint32(link)]
-    return total
+    loaded = _sum(swaps, swaps.start[j], swaps.middle[j], value)
+    return loaded - _sum(swaps, swaps.middle[j], swaps.start[j + 1], value)
 
 
 @inline
 def along(swaps: Swaps, j: int, value: Floats) -> float:
     """The sum of a link value over both sides."""
-    total = 0.0
-    for link in swaps.links[swaps.start[j] : swaps.start[j + 1]]:
-        total += value[np.uint32(link)]
-    return total
+    return _sum(swaps, swaps.start[j], swaps.start[j + 1], value)
 
 
-@inline
-def spread(swaps: Swaps, j: int, amount: float, change: Floats) -> None:
-    """Add to `change` what shifting this amount does to the links."""
-    for link in swaps.links[swaps.start[j] : swaps.middle[j]]:
-        change[np.uint32(link)] += amount
-    for link in swaps.links[swaps.middle[j] : swaps.start[j + 1]]:
-        change[np.uint32(link)] -= amount
-
-
-def swap_matrix(swaps: Swaps, link_count: int) -> csc_array:
+def swap_matrix(swaps: Swaps, link_count: int) -> "csc_array":
     """Links by swaps: +1 where a swap loads a link and -1 where it unloads one."""
+    from scipy.sparse import csc_array
+
     size = swaps.start[-1]
     loading = np.arange(size) < np.repeat(swaps.middle, np.diff(swaps.start))
     entries = (np.where(loading, 1.0, -1.0), swaps.links[:size], swaps.start)

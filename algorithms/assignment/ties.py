@@ -6,10 +6,9 @@ Every split between them is then an equilibrium, and which one a solver finds is
 
 import numpy as np
 
-from algorithms.assignment.curves import driver_curves
+from algorithms.assignment.fees import Charges, driver_costs
 from algorithms.assignment.solver import Assignment, Equilibrium
 from algorithms.budget import Budget
-from instances.arrays import Floats
 
 # The share by which drivers misjudge free-flow times: enough to decide any tie, and too little
 # to move flow on congestible links by more than rounding.
@@ -20,7 +19,7 @@ _GAP = 1e-14
 
 def leaning_equilibrium(
     assignment: Assignment,
-    tolls: Floats,
+    charges: Charges,
     leaning: float,
     budget: Budget,
     start: Equilibrium | None = None,
@@ -28,10 +27,12 @@ def leaning_equilibrium(
 ) -> Equilibrium:
     """Drivers take the slower of two tied routes if `leaning` is above 0, else the faster."""
     costs = assignment.instance.costs
-    curves = driver_curves(costs, np.maximum(tolls - leaning * costs.constant, -costs.constant))
-    found = assignment.solve(curves, gap, budget, start)
+    curves, fees = driver_costs(assignment.instance, charges)
+    curves = curves._replace(constant=np.maximum(curves.constant - leaning * costs.constant, 0.0))
+    fees = fees._replace(link=np.maximum(fees.link, -curves.constant))
+    found = assignment.solve(curves, gap, budget, start, fees)
     # The gap is a share of time and tolls together, so a huge toll would buy a huge error.
-    time, paid = costs.total_time(found.flow), float(tolls @ found.flow)
-    if paid > 10 * time > 0:
-        found = assignment.solve(curves, gap * time / paid, budget, found)
+    time, cost = costs.total_time(found.flow), float(found.trips @ found.cheapest)
+    if cost > 10 * time > 0:
+        found = assignment.solve(curves, gap * time / cost, budget, found, fees)
     return found

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from algorithms.budget import Budget
-from algorithms.columns.master import LinearSolution
+from algorithms.columns.master import LinearSolution, class_shares
 from instances.network import Instance
 from models.backends import solve_model
+from models.blocks.flow import class_flows
 from models.blocks.network import link_values
 
 
@@ -19,4 +20,5 @@ def solve_directly(
         return LinearSolution(outcome.status, None, None, None)
     flow = np.maximum(link_values(model.load_on, instance.link_ids), 0.0)
     prices = np.abs([outcome.duals.get(row, 0.0) for row in model.add_up.values()])
-    return LinearSolution(outcome.status, outcome.objective, outcome.bound, flow, prices)
+    shares = class_shares(class_flows(model, instance)) if instance.classes else None
+    return LinearSolution(outcome.status, outcome.objective, outcome.bound, flow, prices, shares)

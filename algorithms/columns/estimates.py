@@ -8,6 +8,7 @@ import numpy as np
 
 from algorithms.assignment.solver import Equilibrium, system_optimum
 from algorithms.budget import Budget
+from algorithms.building import built_in_time
 from algorithms.columns.direct import solve_directly
 from algorithms.columns.master import LinearSolution
 from algorithms.columns.piecewise import least_piecewise_cost
@@ -102,7 +103,9 @@ class _Estimator:
         instance = self.instance
         lines = linearise(instance.costs, points, side)
         if self.params.direct:
-            concrete = mm3.abstract_model().create_instance(mm3.lines_data(instance, lines))
+            concrete = built_in_time(
+                mm3.abstract_model(), lambda: mm3.lines_data(instance, lines), budget
+            )
             return solve_directly(instance, concrete, self.params.solver, budget)
         return least_piecewise_cost(instance, lines, self.optimum, budget)
 

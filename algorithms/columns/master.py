@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
-from algorithms.assignment.routes import incidence, no_routes, renew_routes, route_pairs
+from algorithms.assignment.routes import incidence, route_pairs
 from algorithms.assignment.solver import Equilibrium
 from algorithms.budget import Budget
-from algorithms.graph import graph_of
+from algorithms.graph import graph_of, pair_layers
 from algorithms.shortest_paths import ShortestPaths
 from instances.arrays import Flags, Floats, Ints
 from instances.network import Instance
@@ -32,11 +32,18 @@ class LinearSolution:
     bound: float | None
     flow: Floats | None
     prices: Floats | None = None
+    # With classes, each one's share of the flow on each link.
+    shares: Floats | None = None
 
     def scaled(self, value: float, flow: float) -> "LinearSolution":
         objective, bound = (None if v is None else value * v for v in (self.objective, self.bound))
         loads = None if self.flow is None else flow * self.flow
-        return LinearSolution(self.status, objective, bound, loads, self.prices)
+        return LinearSolution(self.status, objective, bound, loads, self.prices, self.shares)
+
+
+def class_shares(flows: Floats) -> Floats | None:
+    flows = np.maximum(flows, 0.0)
+    return flows / np.maximum(flows.sum(axis=0), 1e-300) if len(flows) > 1 else None
 
 
 class Master:
@@ -85,6 +92,20 @@ class Master:
         loads = self._key_load + self._shift / np.maximum(taken, 1.0)[self._pair] @ self._detours
         return np.maximum(loads, 0.0), np.maximum(self.program.duals()[self._link_rows], 0.0)
 
+    def shares(self) -> Floats | None:
+        """With classes, those of the last solution."""
+        if (count := len(self.pairs.barred)) == 1:
+            return None
+        taken = np.bincount(self._pair, self._shift, len(self._pair_row)) / self.pairs.trips
+        shift, own = (
+            self._shift / np.maximum(taken, 1.0)[self._pair],
+            pair_layers(self.pairs) == np.arange(count)[:, None],
+        )
+        return class_shares(
+            (own * self.pairs.trips) @ self.key_routes
+            + (own[:, self._pair] * shift) @ self._detours
+        )
+
     def _add_pair_rows(self, pairs: Ints) -> None:
         """Rows come late, since most pairs never use two detours at once."""
         highs, members = self.program.highs, np.flatnonzero(np.isin(self._pair, pairs))
@@ -128,8 +149,7 @@ class Master:
     ) -> tuple[Ints, csr_array, Ints]:
         """The pairs, links and keys of the new routes that save most."""
         paths, pairs = self.paths, self.pairs
-        paths.update(costs)
-        routes = renew_routes(paths.graph, pairs, paths.trees, paths.best, no_routes(len(paid)))
+        routes = paths.cheapest_routes(costs)
         links = incidence(routes, len(prices))
         saving = paid - links @ prices
         chosen = np.flatnonzero((saving > _LEAST_SAVING) & ~np.isin(routes.key, self._keys))

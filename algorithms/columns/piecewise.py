@@ -4,7 +4,7 @@ import numpy as np
 
 from algorithms.assignment.solver import Equilibrium
 from algorithms.budget import Budget
-from algorithms.columns.master import LinearSolution, Master
+from algorithms.columns.master import LinearSolution, Master, class_shares
 from instances.arrays import Floats
 from instances.network import Instance
 from models.linearisation import Lines
@@ -34,7 +34,7 @@ def least_piecewise_cost(
         rebate = float(np.maximum(prices[link] - slope, 0.0) @ width)
         return (master.cheapest_total(prices) - rebate) / trips
 
-    flow = start.flow
+    flow, shares = start.flow, class_shares(start.class_flows())
     centre = instance.costs.time(flow) + instance.costs.external_cost(flow)
     bound = max(bound_at(centre), 0.0)
     cost = float(lines.cost(flow).sum()) / trips
@@ -42,6 +42,7 @@ def least_piecewise_cost(
         loads, prices = solved
         if lines.cost(loads).sum() / trips < cost:
             flow, cost = loads, float(lines.cost(loads).sum()) / trips
+            shares = master.shares()
         bound = max(bound, bound_at(prices))
         if threshold is not None and not bound <= threshold < cost:
             break
@@ -50,4 +51,4 @@ def least_piecewise_cost(
         centre = (centre + prices) / 2
         if not master.extend(prices, 0.9 * prices + 0.1 * centre):
             break
-    return LinearSolution(status_by_gap(cost, bound), cost, min(bound, cost), flow)
+    return LinearSolution(status_by_gap(cost, bound), cost, bound, flow, None, shares)

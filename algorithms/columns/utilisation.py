@@ -5,8 +5,9 @@ import numpy as np
 from algorithms.assignment.curves import Curves
 from algorithms.assignment.solver import Assignment, Equilibrium
 from algorithms.budget import Budget
+from algorithms.building import built_in_time
 from algorithms.columns.direct import solve_directly
-from algorithms.columns.master import LinearSolution, Master
+from algorithms.columns.master import LinearSolution, Master, class_shares
 from algorithms.units import Units
 from instances.arrays import Floats, Ints
 from instances.network import Instance
@@ -17,7 +18,7 @@ from models.status import Status, status_by_gap
 
 def utilisations(instance: Instance, flow: Floats) -> Floats:
     """0 for links with no stated capacity."""
-    return flow / instance.costs.scale * (instance.costs.capacity > 0)
+    return (flow + instance.costs.preload) / instance.costs.scale * (instance.costs.capacity > 0)
 
 
 def _steep_curves(instance: Instance, top: float, power: float) -> Curves:
@@ -52,13 +53,13 @@ def least_utilisation(
     scaled = units.applied_to(instance)
     if not direct:
         return _by_columns(scaled, budget).scaled(1.0, units.flow)
-    model = mm1.abstract_model().create_instance(mm1.data(scaled))
+    model = built_in_time(mm1.abstract_model(), lambda: mm1.data(scaled), budget)
     return solve_directly(scaled, model, solver, budget).scaled(1.0, units.flow)
 
 
 def _by_columns(instance: Instance, budget: Budget) -> LinearSolution:
     start = _balanced_start(instance, budget.share(0.5))
-    flow, capacity = start.flow, instance.costs.capacity
+    flow, shares, capacity = start.flow, class_shares(start.class_flows()), instance.costs.capacity
     top, bound, proof = float(utilisations(instance, flow).max()), 0.0, None
     scale = instance.total_trips / (top or 1.0)
     master = Master(
@@ -68,10 +69,12 @@ def _by_columns(instance: Instance, budget: Budget) -> LinearSolution:
         loads, prices = solved
         if utilisations(instance, loads).max() < top:
             flow, top = loads, float(utilisations(instance, loads).max())
+            shares = master.shares()
         # For any prices, no routing costs less than the cheapest nor more than top · capacity.
         worth = float(prices @ capacity)
-        if worth > 0 and (proven := master.cheapest_total(prices) / worth) >= bound:
-            bound, proof = proven, prices
+        least = master.cheapest_total(prices) + float(prices @ instance.costs.preload)
+        if worth > 0 and least / worth >= bound:
+            bound, proof = least / worth, prices
         budget.report(f"utilisation {top:.7g}, bound {bound:.7g}")
         if status_by_gap(top, bound) is Status.OPTIMAL:
             break
@@ -80,4 +83,4 @@ def _by_columns(instance: Instance, budget: Budget) -> LinearSolution:
         guide = prices + 1e-3 * prices.max() * crowding
         if not master.extend(prices, guide):
             break
-    return LinearSolution(status_by_gap(top, bound), top, min(bound, top), flow, proof)
+    return LinearSolution(status_by_gap(top, bound), top, bound, flow, proof, shares)

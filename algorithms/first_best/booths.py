@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from algorithms.budget import Budget
+from algorithms.budget import Budget, OutOfTime
+from algorithms.building import built_in_time
 from algorithms.evolution import Stopping
 from algorithms.first_best.exact import close_gap, cover_bound, learn_disjoint_covers, whole_booths
 from algorithms.first_best.genetic import Gamintb, GamintbParams
 from algorithms.first_best.linear import TollProblem
-from algorithms.first_best.oracle import Oracle, OutOfTime
+from algorithms.first_best.oracle import Oracle
 from algorithms.first_best.program import TollProgram
 from algorithms.first_best.search import BoothSearch
 from algorithms.first_best.target import Optima
@@ -61,9 +63,9 @@ def _count(tolls: Floats) -> int:
 
 def ample_toll(optima: Optima, budget: Budget) -> float:
     """Twice a highest toll that is surely enough."""
-    enough = float(optima.targets[0].marginal_toll.max())
+    enough = float(optima.instance.costs.external_cost(optima.found.flow).max()) / optima.time_unit
     for target in optima.targets:
-        if not target.allowed.all():
+        if not target.allowed.all() or np.any(target.weights != 1):
             program = TollProblem(minmax).program(optima.instance, target)
             program.solve(budget.unlimited())
             enough = max(enough, program.tolls.max())
@@ -80,21 +82,28 @@ def fewest_booths(
     max_toll: float,
     budget: Budget,
     many_queries: bool = False,
+    sites: Flags | None = None,
 ) -> FirstBest:
-    """`max_toll` is in the optima's unit. For `many_queries` a small toll set is held whole."""
+    """`max_toll` is in the optima's unit. For `many_queries` a small toll set is held whole.
+
+    No answer has more booths than the `sites` to start from, if those suffice.
+    """
     instance = optima.instance
     whole = many_queries and instance.arc_count <= _WHOLE_ORACLE
 
     def solve(target: Target, budget: Budget) -> FirstBest:
         oracle = Oracle(instance, target, max_toll, budget.unlimited(), whole)
         try:
-            start = oracle.tolls(target.allowed)
+            own = None if sites is None else oracle.tolls(sites)
+            start = oracle.tolls(target.allowed) if own is None else own
         except OutOfTime:
             return FirstBest(Status.NO_SOLUTION)
         if start is None:
             return FirstBest(Status.INFEASIBLE)
         attempt = Attempt(instance, target, oracle, start, budget)
         found = method(attempt)
+        if own is not None and (found.tolls is None or _count(found.tolls) > _count(own)):
+            found = replace(found, tolls=own)
         details = found.details | {"oracle_queries": oracle.queries, "lp_solves": oracle.solves}
         # Tolls were needed to begin with, so no booth at all will not do.
         bound = max(found.bound, int(start.any()))
@@ -112,19 +121,19 @@ def _repairs(attempt: Attempt, booths: Flags) -> Iterator[TollProgram]:
     """Tolls on the same booths; failing that, with as little toll as possible on others."""
     target = attempt.target
     elsewhere = np.where(booths, _TOKEN_WEIGHT, 1.0)
-    for allowed, weights in [(booths, target.flow), (target.allowed, elsewhere)]:
-        weighted = replace(target, allowed=allowed, flow=weights)
+    for allowed, weights in [(booths, target.paying), (target.allowed, elsewhere)]:
+        weighted = replace(target, allowed=allowed, paying=weights)
         concrete = TollProblem(minsys).concrete(attempt.instance, weighted, False)
         for link in concrete.candidates:
             concrete.toll[link].setub(attempt.oracle.max_toll)
-        yield TollProgram(concrete, attempt.instance, target, scale=1 / weights.max())
+        yield TollProgram(concrete, attempt.instance, target, scale=1 / (weights.max() or 1.0))
 
 
 def _least_revenue(attempt: Attempt, tolls: Floats) -> Floats:
     """Of all valid tolls on the chosen booths, those that cost drivers least."""
-    oracle, flow = attempt.oracle, attempt.target.flow
+    oracle, flow = attempt.oracle, attempt.target.paying
     oracle.budget = attempt.budget.unlimited()
-    oracle.prefer(flow / flow.max() + _TOKEN_WEIGHT)
+    oracle.prefer(flow / (flow.max() or 1.0) + _TOKEN_WEIGHT)
     with suppress(OutOfTime):
         cheapest = oracle.solve(tolls > 0)
         return tolls if cheapest is None else cheapest
@@ -170,7 +179,8 @@ def by_evolution(attempt: Attempt, params: GamintbParams) -> Found:
 
 def by_big_m(attempt: Attempt, solver: str | None) -> Found:
     instance, target, oracle = attempt.instance, attempt.target, attempt.oracle
-    concrete = big_m_model(instance, target, oracle.max_toll)
+    data = partial(mintb.data, instance, target, oracle.max_toll)
+    concrete = built_in_time(mintb.abstract_model(), data, attempt.budget)
     outcome = solve_model(concrete, solver, attempt.budget)
     if not outcome.status.solved:
         return Found(None, whole_booths(outcome.bound))

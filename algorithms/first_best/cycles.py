@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from algorithms.graph import Graph, destination_index, graph_of, pairs_of
+from algorithms.graph import Graph, destination_index, graph_of, link_keys, pairs_of
 from algorithms.jit import kernel, lean
-from algorithms.shortest_paths import ShortestPaths, Workspace, new_workspace, repair_tree
+from algorithms.trees import Workspace, new_workspace, repair_tree
 from instances.arrays import Floats, Ints
 from instances.network import Instance
 from models.blocks.toll_set import Target
@@ -24,6 +24,7 @@ class UsedLinks(NamedTuple):
     """`links[start[d]:start[d + 1]]` carry flow to `roots[d]`; `onward[d]` is a tree of them."""
 
     roots: Ints
+    layer: Ints
     start: Ints
     links: Ints
     onward: Ints
@@ -36,6 +37,7 @@ class Rows(NamedTuple):
     links: Ints
     signs: Floats
     key: Any
+    layer: Ints
     size: Ints
 
 
@@ -68,16 +70,17 @@ def _write_cycle(
 def _violated_cycles(
     graph: Graph,
     used: UsedLinks,
-    cost: Floats,
+    costs: Floats,
     trees: Ints,
     link_key: Any,
     work: Workspace,
     rows: Rows,
 ) -> None:
-    seen, distance = {0}, work.labels.cost
+    seen, distance = {0}, work.distance
     mark = np.zeros(len(distance) + 1, np.int64)  # the last entry is the current stamp
     rows.size[:] = 0
     for d in range(len(used.roots)):
+        cost = costs[used.layer[d]]
         carrying = used.links[used.start[d] : used.start[d + 1]]
         repair_tree(graph, cost, trees[d], used.roots[d], work)
         for link in carrying:
@@ -85,31 +88,36 @@ def _violated_cycles(
                 return
             if cost[link] + distance[graph.head[link]] > distance[graph.tail[link]] + TOLERANCE:
                 key = _write_cycle(graph, trees[d], used.onward[d], link, mark, link_key, rows)
+                key += used.layer[d]
                 if key not in seen:
                     seen.add(key)
-                    rows.key[rows.size[0]] = key
+                    rows.key[rows.size[0]], rows.layer[rows.size[0]] = key, used.layer[d]
                     rows.size[0] += 1
                     rows.size[1] = rows.start[rows.size[0]]
 
 
 class Separator:
     def __init__(self, instance: Instance, target: Target) -> None:
-        self.target, self.paths = target, ShortestPaths(graph_of(instance), pairs_of(instance))
+        self.target, self.graph, self.pairs = target, graph_of(instance), pairs_of(instance)
         self._work, self._known = new_workspace(instance.node_count), set[int]()
-        roots, onward = self.paths.pairs.destinations, self.paths.trees.copy()
+        roots, layer = self.pairs.destinations, self.pairs.layer
+        self._trees, onward = np.full((2, len(roots), instance.node_count), -1, np.int32)
         for d, root in enumerate(roots):
-            only_used = np.where(target.used[d], 1.0, np.inf)
-            repair_tree(self.paths.graph, only_used, onward[d], root, self._work)
-        start = np.append(0, np.cumsum(target.used.sum(axis=1)))
-        self._used = UsedLinks(roots, start, np.nonzero(target.used)[1].copy(), onward)
+            repair_tree(
+                self.graph, np.where(target.used[d], 1.0, np.inf), onward[d], root, self._work
+            )
+        used = target.used & (target.weights[layer] > 0)[:, None]  # no toll sways the exempt
+        start = np.append(0, np.cumsum(used.sum(axis=1)))
+        self._used = UsedLinks(roots, layer, start, np.nonzero(used)[1].copy(), onward)
+        self._link_key = link_keys(instance.link_count)
         room = min(_ROOM, start[-1] * instance.node_count) + 4 * (instance.node_count + 1)
         keys, counts = np.zeros(start[-1], np.int64), np.zeros(2, np.int64)
         starts, links = np.zeros(start[-1] + 1, np.int32), np.zeros(room, np.int32)
-        self._rows = Rows(starts, links, np.zeros(room), keys, counts)
+        self._rows = Rows(starts, links, np.zeros(room), keys, keys.copy(), counts)
 
     def used_routes(self, pairs: Ints) -> csr_array:
         """Pairs by links: a route that each takes in the target."""
-        graph, trips = self.paths.graph, self.paths.pairs
+        graph, trips = self.graph, self.pairs
         links, start = [], [0]
         for node, d in zip(trips.origin[pairs], destination_index(trips)[pairs]):
             while (link := self._used.onward[d, node]) >= 0:
@@ -121,16 +129,10 @@ class Separator:
 
     def new_rows(self, tolls: Floats) -> tuple[csr_array, Floats] | None:
         """Rows · tolls ≤ limits that these tolls break and that were not given before."""
-        target, paths, rows = self.target, self.paths, self._rows
-        cost = np.maximum(target.time + tolls, 0.0)
+        target, rows = self.target, self._rows
+        costs = np.where(self.pairs.barred, np.inf, target.costs(tolls))
         _violated_cycles(
-            paths.graph,
-            self._used,
-            cost,
-            paths.trees,
-            paths.link_key,
-            self._work,
-            rows,
+            self.graph, self._used, costs, self._trees, self._link_key, self._work, rows
         )
         count, size = rows.size
         keys = rows.key[:count].tolist()
@@ -139,10 +141,10 @@ class Separator:
             return None
         # Short cycles first: long ones are often their sums, and would only slow the LP.
         new = new[np.argsort(np.diff(rows.start[: count + 1])[new], kind="stable")]
-        new = new[: max(50, len(cost) // 3)]
+        new = new[: max(50, len(tolls) // 3)]
         self._known.update(rows.key[new].tolist())
         entries = (rows.signs[:size], rows.links[:size], rows.start[: count + 1])
-        matrix = csr_array(entries, shape=(count, len(cost)))[new]
+        matrix = csr_array(entries, shape=(count, len(tolls)))[new]
         # Relaxed by the optimum's own error, so that marginal-cost tolls always fit.
-        limits = -(matrix @ target.time)
+        limits = -(matrix @ target.time) / target.weights[rows.layer[new]]
         return matrix, np.maximum(limits, matrix @ target.marginal_toll)

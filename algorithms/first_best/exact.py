@@ -10,9 +10,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csr_array
 
-from algorithms.budget import Budget
+from algorithms.budget import Budget, OutOfTime
 from algorithms.first_best.hitting import HittingSearch
-from algorithms.first_best.oracle import Oracle, OutOfTime
+from algorithms.first_best.oracle import Oracle
 from algorithms.first_best.search import BoothSearch
 from instances.arrays import Flags
 from models import cover

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import ConvexHull, QhullError
 
 from algorithms.graph import destination_index, graph_of, pairs_of
-from algorithms.shortest_paths import new_workspace, repair_tree
+from algorithms.trees import distances_to
 from instances.arrays import Flags, Floats, Ints
 from instances.network import Instance
 from models.blocks.network import usable_links
@@ -32,18 +32,24 @@ class _Unlisted(Exception):
 
 def flat_room(instance: Instance, delay: float) -> Floats:
     """The load up to which all of a link's drivers together lose no more than this delay."""
-    costs = instance.costs
-    with np.errstate(divide="ignore", invalid="ignore"):
-        used = (delay / (costs.coefficient * costs.scale[:, None])) ** (1 / (costs.power + 1))
-    used[costs.coefficient == 0] = np.inf
-    return np.minimum(costs.scale * used.min(axis=1), instance.total_trips)
+    costs, everyone = instance.costs, float(instance.car_units.sum())
+    empty, room = costs.time(np.zeros(instance.link_count)), np.full(instance.link_count, everyone)
+    for halvings in 2.0 ** np.arange(5, -8, -1):  # a bisection of its logarithm
+        lower = room / 2**halvings
+        room = np.where(lower * (costs.time(lower) - empty) > delay, lower, room)
+    return room
 
 
 class Face:
-    """`cost` is in units of a typical link's time. Flat links may carry up to `room`."""
+    """A class's routes are cheapest by each of its `criteria`, in units of a typical link's time.
 
-    def __init__(self, instance: Instance, flow: Floats, cost: Floats, room: Floats) -> None:
-        self.instance, self.flow, self.cost, self.room = instance, flow, cost, room
+    Flat links may carry up to `room`.
+    """
+
+    def __init__(
+        self, instance: Instance, flow: Floats, criteria: list[list[Floats]], room: Floats
+    ) -> None:
+        self.instance, self.flow, self.criteria, self.room = instance, flow, criteria, room
         self.flat = flow <= room * (1 + _TRACE)
         self.pairs = pairs_of(instance)
         self._trips = float(self.pairs.trips.mean())
@@ -52,12 +58,13 @@ class Face:
     def _arcs(self) -> tuple[Ints, Ints]:
         """The destination and link of each step of a cheapest route from an origin."""
         instance, pairs, nodes = self.instance, self.pairs, self.instance.node_count
-        graph, work, found = graph_of(instance), new_workspace(nodes), []
+        graph, found = graph_of(instance), []
         for d, root in enumerate(pairs.destinations):
-            repair_tree(graph, self.cost, np.full(nodes, -1, np.int32), root, work)
-            distance = work.labels.cost
-            tight = self.cost + distance[graph.head] <= distance[graph.tail] + _TIE
-            tight &= usable_links(instance, root) & np.isfinite(distance[graph.head])
+            tight = usable = usable_links(instance, d)
+            for cost in self.criteria[pairs.layer[d]]:
+                distance = distances_to(graph, np.where(usable, cost, np.inf), root)
+                tight = tight & (cost + distance[graph.head] <= distance[graph.tail] + _TIE)
+                tight &= np.isfinite(distance[graph.head])
             origins = pairs.origin[pairs.start[d] : pairs.start[d + 1]]
             tails = np.append(graph.tail[tight], np.full(len(origins), nodes))
             steps = (np.ones(len(tails)), (tails, np.append(graph.head[tight], origins)))
@@ -87,9 +94,14 @@ class Face:
 
     @cached_property
     def _program(self) -> highspy.Highs:
-        instance, pairs, (d, link) = self.instance, self.pairs, self._arcs
-        if len(link) > _MOST_ARCS:
+        if len(self._arcs[1]) > _MOST_ARCS:
             raise _Unlisted
+        return self._built(
+            np.where(self.flat, 0.0, self.flow), np.maximum(self.flow, self.room * self.flat)
+        )
+
+    def _built(self, least: Floats, most: Floats) -> highspy.Highs:
+        instance, pairs, (d, link) = self.instance, self.pairs, self._arcs
         supply = np.zeros((len(pairs.destinations), instance.node_count))
         supply[destination_index(pairs), pairs.origin] = pairs.trips
         supply[np.arange(len(supply)), pairs.destinations] = -supply.sum(axis=1)
@@ -97,8 +109,8 @@ class Face:
         rows = np.concatenate([link, first + instance.tail[link], first + instance.head[link]])
         entries = (np.repeat([1.0, 1.0, -1.0], len(d)), (rows, np.tile(np.arange(len(d)), 3)))
         matrix = csc_array(entries, shape=(instance.link_count + supply.size, len(d)))
-        lower = np.append(np.where(self.flat, 0.0, self.flow), supply) / self._trips
-        upper = np.append(np.maximum(self.flow, self.room * self.flat), supply) / self._trips
+        lower = np.append(least, supply) / self._trips
+        upper = np.append(most, supply) / self._trips
         highs, zeros = highspy.Highs(), np.zeros(len(d))
         highs.silent()
         highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower)), [], [])
@@ -118,6 +130,22 @@ class Face:
         arcs = np.array(highs.getSolution().col_value)
         return np.asarray(np.bincount(link, arcs, len(weights)), float)[self._movable], arcs
 
+    def shared_out(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """The loads shared among the classes at the least sum of `values`, by class and link.
+
+        Returns each destination's flows and each link's dual price, or None if nothing fits.
+        """
+        (d, link), links = self._arcs, self.instance.link_count
+        highs = self._built(np.full(links, -np.inf), self.flow)
+        highs.changeColsCost(len(link), np.arange(len(link)), values[self.pairs.layer[d], link])
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution, flows = highs.getSolution(), np.zeros((len(self.pairs.layer), links))
+        arcs = np.array(solution.col_value)
+        flows[d, link] = self._trips * arcs * (arcs > _TRACE / 100)
+        return flows, np.maximum(-np.array(solution.row_dual[:links]), 0.0)
+
     def most_added(self, values: Floats) -> float:
         """How far the sum of value times load can rise; infinite if that is not known."""
         if not (top := np.abs(values[self._movable]).max(initial=0.0)):
@@ -128,19 +156,21 @@ class Face:
             return np.inf
         return float(values[self._movable] @ (loads - self.flow[self._movable]))
 
-    def corners(self) -> list[tuple[Floats, Flags]] | None:
+    def corners(self, allowed: Flags) -> list[tuple[Floats, Flags]] | None:
         """The loads, and the links used to each destination, at every vertex.
 
+        Flows that differ only on links not `allowed` a toll need the same tolls, and count as one.
         Empty if the given flow is the only one, and None if they cannot all be listed.
         """
         try:
+            self._movable = self._movable[allowed[self._movable]]
             found = self._vertices() if len(self._movable) else []
         except (_Unlisted, QhullError):
             return None
         corners, (d, link) = [], self._arcs if found else (np.zeros(0, int),) * 2
-        for loads, arcs in found:
-            flow = self.flow.copy()
-            flow[self._movable] = self._trips * np.where(loads > _TRACE / 1000, loads, 0.0)
+        for _, arcs in found:
+            loads = np.bincount(link, arcs * (arcs > _TRACE / 1000), len(self.flow))
+            flow = np.where(self.flat, self._trips * loads, self.flow)
             used = np.zeros((len(self.pairs.destinations), len(flow)), bool)
             used[d, link] = arcs > _TRACE / 1000
             corners.append((flow, used))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.budget import Budget
+from algorithms.budget import Budget, OutOfTime
 from algorithms.evolution import Progress, linear_ranking
-from algorithms.first_best.oracle import Oracle, OutOfTime
+from algorithms.first_best.oracle import Oracle
 from instances.arrays import Flags, Floats
 
 

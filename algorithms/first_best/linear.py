@@ -1,12 +1,15 @@
 """MSCP, MINSYS, MINREV and MINMAX: one LP over the toll set."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from algorithms.budget import Budget
+from algorithms.building import built_in_time
 from algorithms.first_best.program import TollProgram, without_dust
 from algorithms.first_best.target import Optima
 from algorithms.first_best.verification import FirstBest, Verifier, best_of
@@ -35,7 +38,7 @@ class TollProblem:
         return TollProgram(self.concrete(instance, target, False), instance, target)
 
     def objective(self, target: Target, tolls: Floats) -> float:
-        return float(tolls.max() if self.model is minmax else tolls @ target.flow)
+        return float(tolls.max() if self.model is minmax else tolls @ target.paying)
 
 
 def best_tolls(optima: Optima, problem: TollProblem, budget: Budget) -> FirstBest:
@@ -44,10 +47,18 @@ def best_tolls(optima: Optima, problem: TollProblem, budget: Budget) -> FirstBes
 
 def _solve(optima: Optima, problem: TollProblem, target: Target, budget: Budget) -> FirstBest:
     instance, program = optima.instance, None
+    if problem.model is mscp and np.any(target.weights != 1):
+        # No toll is every class's marginal cost, so the lowest that work take their place.
+        found = _solve(optima, replace(problem, model=minmax), target, budget)
+        if found.tolls is None:
+            return found
+        revenue = problem.objective(target, found.tolls)
+        return replace(found, status=Status.FEASIBLE, objective=revenue, bound=None)
     if problem.model is mscp and target.allowed.all():
         status, tolls = Status.OPTIMAL, target.marginal_toll
     elif problem.direct:
-        concrete = problem.concrete(instance, target, True)
+        data = partial(problem.model.data, instance, target, True)
+        concrete = built_in_time(problem.model.abstract_model(True), data, budget)
         status = solve_model(concrete, problem.solver, budget).status
         tolls = without_dust(link_values(concrete.toll, instance.link_ids))
     else:

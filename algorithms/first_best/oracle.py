@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.budget import Budget
+from algorithms.budget import Budget, OutOfTime
 from algorithms.first_best.link_sets import LinkSets
 from algorithms.first_best.program import TollProgram
 from instances.arrays import Flags, Floats
@@ -10,10 +10,6 @@ from instances.network import Instance
 from models import minsys
 from models.blocks.toll_set import Target
 from models.status import Status
-
-
-class OutOfTime(Exception):
-    """The budget ended before the LP did, so the answer is unknown."""
 
 
 class Oracle:

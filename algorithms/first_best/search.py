@@ -4,9 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from algorithms.budget import OutOfTime
 from algorithms.evolution import Progress
 from algorithms.first_best.hitting import HittingSearch
-from algorithms.first_best.oracle import Oracle, OutOfTime
+from algorithms.first_best.oracle import Oracle
 from instances.arrays import Floats
 
 _PROPOSALS, _HITTING_STEPS = 20, 200

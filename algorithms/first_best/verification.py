@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from algorithms.assignment.curves import driver_curves
+from algorithms.assignment.fees import Charges
 from algorithms.assignment.routes import incidence, route_pairs
 from algorithms.assignment.solver import Assignment, Equilibrium
 from algorithms.assignment.ties import LEANING, leaning_equilibrium
@@ -19,6 +19,7 @@ from algorithms.budget import Budget
 from algorithms.first_best.face import Face
 from algorithms.first_best.program import TollProgram
 from algorithms.first_best.target import Optima
+from algorithms.graph import pair_layers
 from instances.arrays import Floats
 from models.blocks.toll_set import Target
 from models.status import Status, status_by_gap
@@ -72,7 +73,9 @@ class Verifier:
         # A subsidy on an empty link earns nothing, and can only tempt drivers.
         tolls = np.maximum(tolls, np.where(target.flow > 0, target.floor, 0.0))
         budget = self.budget.uninterrupted()
-        worst = leaning_equilibrium(self.assignment, tolls * optima.unit, LEANING, budget, start)
+        worst = leaning_equilibrium(
+            self.assignment, Charges(tolls * optima.unit), LEANING, budget, start
+        )
         reached = optima.instance.phi(worst.flow) <= optima.phi * (1 + VERIFIED)
         verified = reached and not self._hides_a_tie(tolls)
         return FirstBest(Status.FEASIBLE, tolls=tolls, worst=worst, verified=verified)
@@ -80,10 +83,12 @@ class Verifier:
     def _hides_a_tie(self, tolls: Floats) -> bool:
         """Leaning cannot make a link cheaper that a subsidy has made free, so an LP looks there."""
         optima, target = self.optima, self.target
-        cost = np.maximum(target.time + tolls, 0.0)
+        cost = target.costs(tolls)
         if not np.any(cost < LEANING * target.time):
             return False
-        added = Face(optima.instance, target.flow, cost, optima.room).most_added(target.time)
+        added = Face(optima.instance, target.flow, [[row] for row in cost], optima.room).most_added(
+            target.time
+        )
         return added > VERIFIED * float(target.time @ target.flow)
 
     def _repaired(self, program: TollProgram, checked: FirstBest) -> FirstBest | None:
@@ -102,12 +107,12 @@ class Verifier:
     def _against_strays(self, program: TollProgram, worst: Equilibrium) -> tuple[csr_array, Floats]:
         """Rows that make the routes which lose most time dearer than their pairs' own."""
         target, pair = self.target, route_pairs(worst.routes)
-        marginal, routes = (
-            target.time + target.marginal_toll,
-            incidence(worst.routes, len(target.time)),
-        )
+        external = self.optima.instance.costs.external_cost(target.flow)
+        marginal = target.time + external / self.optima.time_unit
+        routes = incidence(worst.routes, len(marginal))
         waste = routes @ marginal - self.assignment.paths.update(marginal)[pair]
-        loss = worst.routes.flow * waste * (waste > 2 * LEANING)
+        weight = target.weights[pair_layers(worst.pairs)[pair]]
+        loss = worst.routes.flow * waste * (waste > 2 * LEANING) * (weight > 0)
         strays = np.argsort(-loss, kind="stable")[:_ROUTES_PER_ROUND]
         # Ties that a congestible link holds in check lose next to nothing, and may stay.
         strays = strays[loss[strays] > 1e-3 * loss.max()]
@@ -115,23 +120,26 @@ class Verifier:
         rows.eliminate_zeros()
         margin = _MARGIN + 10 * LEANING * (abs(rows) @ target.time)
         # No more than marginal-cost tolls achieve, so that those always fit.
-        return rows, np.maximum(-(rows @ target.time) - margin, rows @ target.marginal_toll)
+        return rows, np.maximum(
+            -(rows @ target.time + margin) / weight[strays], rows @ target.marginal_toll
+        )
 
 
-def flows_under(
-    optima: Optima, tolls: Floats, worst: Equilibrium, threads: int
-) -> tuple[Floats, Floats]:
-    """The equilibrium nearest to the worst one, without its leaning, and that with no tolls."""
-    assignment, costs = Assignment(optima.instance, threads), optima.instance.costs
-    curves = driver_curves(costs, np.maximum(tolls * optima.unit, -costs.constant))
-    tolled = assignment.solve(curves, _REPORTED_GAP, start=worst)
-    return tolled.flow, assignment.solve(driver_curves(costs), _REPORTED_GAP).flow
+def equilibria_under(
+    optima: Optima, tolls: Floats, worst: Equilibrium, budget: Budget
+) -> tuple[Equilibrium, Equilibrium]:
+    """The one nearest to the worst, without its leaning, and that with no tolls."""
+    assignment = Assignment(optima.instance, budget.threads)
+    tolled = assignment.under(Charges(tolls * optima.unit), _REPORTED_GAP, start=worst)
+    return tolled, assignment.under(Charges(0 * tolls), _REPORTED_GAP, start=optima.found)
 
 
 def best_of(
     optima: Optima, solve: Callable[[Target, Budget], FirstBest], budget: Budget
 ) -> FirstBest:
     """The best answer for any of the optima, with a bound that holds for them all."""
+    if not optima.targets:
+        return FirstBest(Status.INFEASIBLE)
     left = range(len(optima.targets), 0, -1)
     answers = [solve(target, budget.share(1 / k)) for target, k in zip(optima.targets, left)]
     possible = [answer for answer in answers if answer.status is not Status.INFEASIBLE]

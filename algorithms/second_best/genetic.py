@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.assignment.fees import Charges
+from algorithms.budget import OutOfTime
 from algorithms.evolution import (
     Progress,
     flip_bits,
@@ -14,8 +16,9 @@ from algorithms.evolution import (
     tournament,
     universal_sample,
 )
-from algorithms.second_best.levels import Levels, cordon
+from algorithms.second_best.levels import cordon
 from algorithms.second_best.locate import Indices, Siting
+from algorithms.second_best.prices import Levels
 from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Flags, Floats, Ints
 
@@ -81,6 +84,11 @@ def decode(matrix: Flags, max_toll: float) -> Floats:
     return 2.0 ** np.arange(len(matrix)) @ matrix * max_toll / (2 ** len(matrix) - 1)
 
 
+def encode(tolls: Floats, bits: int, max_toll: float) -> Flags:
+    steps = np.rint(np.minimum(tolls / max_toll, 1.0) * (2**bits - 1)).astype(int)
+    return steps >> np.arange(bits)[:, None] & 1 > 0
+
+
 class Judge:
     """Rates tolls by their equilibrium, remembers ratings, and keeps the best scheme."""
 
@@ -88,44 +96,56 @@ class Judge:
         self.welfare, self.value, self.best = welfare, value, welfare.untolled
         self._ratings: dict[int, float] = {}
 
-    def rate(self, tolls: Floats) -> float:
-        key = hash(tolls.tobytes())
+    def rate(self, charges: Charges) -> float:
+        key = hash(charges.link.tobytes() + charges.prices.tobytes())
         if key not in self._ratings:
             if self.welfare.budget.spent:
                 return -np.inf
-            scheme = self.welfare.scheme(tolls, self.best)
+            try:
+                scheme = self.welfare.scheme(charges, self.best)
+            except OutOfTime:
+                return -np.inf
             self._ratings[key] = self.value(scheme)
             self.best = max(self.best, scheme, key=self.value)
         return self._ratings[key]
 
 
 def ga_charge(
-    welfare: Welfare, levels: Levels, params: EvolutionParams, progress: Progress
+    welfare: Welfare,
+    levels: Levels,
+    params: EvolutionParams,
+    progress: Progress,
+    start: Scheme | None = None,
 ) -> Scheme:
-    rng, judge = np.random.default_rng(params.seed), Judge(welfare, lambda scheme: scheme.gain)
+    rng, judge = np.random.default_rng(params.seed), Judge(welfare, lambda scheme: scheme.merit)
 
     def rate(matrix: Flags) -> float:
-        return judge.rate(
-            levels.tolls(decode(matrix, levels.max_toll), welfare.instance.link_count)
-        )
+        return judge.rate(levels.charges(decode(matrix, levels.max_toll)))
 
-    population = Population(
-        rng.random((params.population, params.bits, levels.count)) < 0.5, rate, params, rng
-    )
-    progress.record(-judge.best.gain)
+    genes = rng.random((params.population, params.bits, levels.count)) < 0.5
+    if start:
+        genes[0] = encode(levels.of(start.charges), params.bits, levels.max_toll)
+    population = Population(genes, rate, params, rng)
+    progress.record(-judge.best.merit)
     while progress.advance():
         population.breed_by_tournament()
-        progress.record(-judge.best.gain)
+        progress.record(-judge.best.merit)
     return judge.best
 
 
 def ga_locate(
-    welfare: Welfare, siting: Siting, params: EvolutionParams, progress: Progress
+    welfare: Welfare,
+    siting: Siting,
+    params: EvolutionParams,
+    progress: Progress,
+    start: Scheme | None = None,
 ) -> Scheme:
     """A chromosome lists K links. A link listed twice counts once."""
     rng = np.random.default_rng(params.seed)
-    indices = Indices(welfare, welfare.untolled, siting.candidates)
+    indices = Indices(welfare, welfare.untolled, siting.candidates, progress.budget.share(0.5))
     genes = rng.integers(len(indices.links), size=(params.population, siting.booths))
+    if start and len(own := np.flatnonzero(start.tolls[indices.links])):
+        genes[0] = np.resize(own, siting.booths)
     population = Population(genes, lambda links: indices.predict(np.unique(links))[1], params, rng)
 
     def mutate(children: Ints) -> Ints:
@@ -141,20 +161,25 @@ def ga_locate(
 
 
 def ga_locate2(
-    welfare: Welfare, siting: Siting, params: EvolutionParams, progress: Progress
+    welfare: Welfare,
+    siting: Siting,
+    params: EvolutionParams,
+    progress: Progress,
+    start: Scheme | None = None,
 ) -> Scheme:
     """A chromosome has one bit for each candidate, and pays for its booths."""
     rng = np.random.default_rng(params.seed)
-    indices = Indices(welfare, welfare.untolled, siting.candidates)
+    indices = Indices(welfare, welfare.untolled, siting.candidates, progress.budget.share(0.5))
 
     def rate(bits: Flags) -> float:
         cap_booths(bits, siting.booths, rng)
         return indices.predict(np.flatnonzero(bits))[1] - siting.booth_cost * bits.sum()
 
     density = min(0.5, min(siting.booths, 10) / len(indices.links))
-    population = Population(
-        rng.random((params.population, len(indices.links))) < density, rate, params, rng
-    )
+    genes = rng.random((params.population, len(indices.links))) < density
+    if start:
+        genes[0] = start.tolls[indices.links] > 0
+    population = Population(genes, rate, params, rng)
     wheel = linear_ranking(params.population, params.bias)
     while progress.advance():
         ranked = np.argsort(-population.fitness, kind="stable")

@@ -1,12 +1,18 @@
 """PGA-ALL (Sumalee and Shepherd): locations and levels together, on islands in parallel."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from algorithms.assignment.fees import Charges
 from algorithms.evolution import Progress
 from algorithms.jit import in_threads
-from algorithms.second_best.genetic import EvolutionParams, Judge, Population, cap_booths, decode
+from algorithms.second_best.genetic import (
+    EvolutionParams,
+    Judge,
+    Population,
+    cap_booths,
+    decode,
+    encode,
+)
 from algorithms.second_best.locate import Siting
 from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Flags, Ints
@@ -32,23 +38,30 @@ class Island:
     """
 
     def __init__(
-        self, shared: Welfare, siting: Siting, own: Ints, params: EvolutionParams, number: int
+        self,
+        shared: Welfare,
+        siting: Siting,
+        own: Ints,
+        params: EvolutionParams,
+        number: int,
+        start: Scheme | None,
     ) -> None:
-        budget = replace(shared.budget, threads=1)
-        welfare = Welfare(shared.instance, shared.untolled.equilibrium, shared.demand, budget)
-        self.judge, self.siting, self.own = Judge(welfare, siting.net), siting, own
+        self.judge, self.siting, self.own = Judge(shared.twin(), siting.net), siting, own
         self.rng = rng = np.random.default_rng([params.seed, number])
         genes = rng.random((params.population, 1 + params.bits, len(siting.candidates))) < 0.5
         genes[:, 0] = False
         density = min(0.5, min(siting.booths, 3) / len(own))
         genes[:, 0, own] = rng.random((params.population, len(own))) < density
+        if start:
+            tolls = start.tolls[siting.candidates]
+            genes[0] = np.vstack([tolls > 0, encode(tolls, params.bits, siting.max_toll)])
         self.population = Population(genes, self._rate, params, rng)
 
     def _rate(self, matrix: Flags) -> float:
         cap_booths(matrix[0], self.siting.booths, self.rng)
         tolls = np.zeros(self.judge.welfare.instance.link_count)
         tolls[self.siting.candidates] = matrix[0] * decode(matrix[1:], self.siting.max_toll)
-        return self.judge.rate(tolls)
+        return self.judge.rate(Charges(tolls))
 
     def _mutate(self, children: Flags) -> Flags:
         """Unless a rate is given, every other child changes a booth, and as many a digit."""
@@ -69,19 +82,22 @@ class Island:
 
 
 def pga_all(
-    welfare: Welfare, siting: Siting, params: EvolutionParams, progress: Progress
+    welfare: Welfare,
+    siting: Siting,
+    params: EvolutionParams,
+    progress: Progress,
+    start: Scheme | None = None,
 ) -> Scheme:
     """Islands run in threads, which the equilibrium kernels leave free of Python's lock."""
     parts = partition(welfare.instance, siting.candidates, params.islands)
     threads = welfare.budget.threads
     islands = in_threads(
-        lambda k: Island(welfare, siting, parts[k], params, k), range(len(parts)), threads
+        lambda k: Island(welfare, siting, parts[k], params, k, start), range(len(parts)), threads
     )
     while True:
         best = max((island.judge.best for island in islands), key=siting.net)
         progress.record(-siting.net(best))
         if not progress.advance():
-            welfare.evaluations += sum(island.judge.welfare.evaluations for island in islands)
             return best
         in_threads(Island.evolve, islands, threads)
         leader = max((island.population for island in islands), key=lambda p: p.fitness.max())

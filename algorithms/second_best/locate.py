@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.budget import Budget
 from algorithms.evolution import Progress
-from algorithms.second_best.levels import Levels, cordon
+from algorithms.second_best.levels import cordon
+from algorithms.second_best.prices import Levels
 from algorithms.second_best.sensitivity import best_step
 from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Floats, Ints
 
 _MOST_INDEXED = 4000
+# LOCATE shares its time among at most this many of the booths still to come.
+_PLANNED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +25,13 @@ class Siting:
     booths: int
     booth_cost: float
     max_toll: float
+    link_count: int
 
     def net(self, scheme: Scheme) -> float:
-        return scheme.gain - self.booth_cost * scheme.booths
+        return scheme.merit - self.booth_cost * scheme.booths
 
     def levels(self, links: Ints) -> Levels:
-        return Levels(links, self.max_toll)
+        return Levels.each(links, self.link_count, self.max_toll)
 
 
 class Indices:
@@ -37,18 +42,21 @@ class Indices:
         welfare: Welfare,
         scheme: Scheme,
         links: Ints,
+        budget: Budget,
         most: int = _MOST_INDEXED,
         full: bool = False,
     ) -> None:
-        """Past `most` links, only the tolled ones and those of steepest gradient are indexed.
+        """Past `most` links or the budget, only the tolled ones and those of steepest
+        gradient are indexed.
 
         The paper's index holds external costs constant; a `full` one lets them respond.
         """
         slopes = welfare.sensitivity(scheme)
         promise = np.where(scheme.tolls > 0, np.inf, slopes.gradient * (slopes.uncharged + 1e-12))
-        self.links = np.sort(links[np.argsort(-promise[links], kind="stable")[:most]])
+        links = links[np.argsort(-promise[links], kind="stable")[:most]]
+        self.curvature = (slopes.full_curvature if full else slopes.curvature)(links, budget)
+        self.links = links[: len(self.curvature)]
         self.tolls, self.gradient = scheme.tolls[self.links], slopes.gradient[self.links]
-        self.curvature = (slopes.full_curvature if full else slopes.curvature)(self.links)
 
     def predict(self, positions: Ints) -> tuple[Floats, float]:
         """The best tolls on these positions in `links`, and their gain over the scheme."""
@@ -69,18 +77,25 @@ class Indices:
         return toll, toll * pull / 2
 
 
-def locate(welfare: Welfare, siting: Siting, progress: Progress) -> Scheme:
+def locate(
+    welfare: Welfare, siting: Siting, progress: Progress, start: Scheme | None = None
+) -> Scheme:
     """Add the link with the best index and level all tolls by CORDON. No link is ever dropped."""
-    best = scheme = welfare.untolled
-    chosen = np.zeros(0, int)
+    best = scheme = start or welfare.untolled
+    chosen = np.flatnonzero(scheme.tolls)
     while len(chosen) < siting.booths and progress.advance():
-        indices = Indices(welfare, scheme, siting.candidates)
+        indices = Indices(
+            welfare,
+            scheme,
+            siting.candidates,
+            progress.budget.share(0.5 / min(siting.booths - len(chosen), _PLANNED)),
+        )
         gains = indices.additions()[1] * ~np.isin(indices.links, chosen)
         if gains.max() <= siting.booth_cost:
             break
         chosen = np.append(chosen, indices.links[gains.argmax()])
         # Without a share of its own, one slow CORDON would leave no time for further links.
-        share = progress.budget.share(1 / min(siting.booths - len(chosen) + 1, 10))
+        share = progress.budget.share(1 / min(siting.booths - len(chosen) + 1, _PLANNED))
         scheme = cordon(welfare, siting.levels(chosen), scheme, share)
         best = max(best, scheme, key=siting.net)
         progress.record(-siting.net(best))

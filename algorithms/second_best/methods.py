@@ -1,80 +1,161 @@
-"""Each second-best method from start to end: its starts, and how it shares out its time."""
+"""Each of our second-best methods from start to end: its starts, and how it shares out its time."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from algorithms.assignment.fees import Charges
+from algorithms.budget import Budget, OutOfTime
 from algorithms.evolution import Progress, Stopping
-from algorithms.first_best.oracle import Oracle, OutOfTime
-from algorithms.first_best.search import BoothSearch
-from algorithms.first_best.target import target_of, typical_time
-from algorithms.second_best.levels import Levels, best_levels, polish
+from algorithms.second_best.levels import best_levels, polish
 from algorithms.second_best.locate import Siting
-from algorithms.second_best.search import LocationSearch
-from algorithms.second_best.welfare import FINAL_GAP, Scheme, Welfare
-from instances.arrays import Flags, Floats, Ints
-from models.status import Status, status_by_gap
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.search import LocationSearch, is_small
+from algorithms.second_best.terms import Terms, conform
+from algorithms.second_best.welfare import Scheme, Welfare
+from instances.arrays import Floats, Ints
 
 # Rounds without improvement after which a search stops before its time is up.
-_LEVEL_PATIENCE, _LOCATION_PATIENCE = 60, 400
-# Shares of the time for the search; the rest polishes its answer.
-_LEVEL_SHARE, _LOCATION_SHARE = 0.85, 0.92
+_LEVEL_PATIENCE, _FEW_PRICES_PATIENCE, _LOCATION_PATIENCE = 60, 12, 400
+# Shares of the time for the search; the rest polishes its answer, or makes it meet the terms.
+_LEVEL_SHARE, _LOCATION_SHARE, _WITH_TERMS = 0.85, 0.95, 0.75
 # First-best tolls on few booths are only a start, and get little time and few rounds.
 _START_SHARE, _START_SECONDS, _START_ROUNDS = 0.08, 20.0, 10
+# The effort of a search whose answer is only the start of something else.
+_BRIEF = 0.15
+# Up to this many prices can be bounded by branching on them.
+FEW_PRICES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to search. `start` is a scheme that the answer must not fall below."""
+
+    terms: Terms = field(default_factory=Terms)
+    stopping: Stopping = field(default_factory=Stopping)
+    seed: int = 0
+    start: Scheme | None = None
+    # The part of its usual time and patience that a search gets.
+    effort: float = 1.0
+
+    def before_proof(self) -> "Plan":
+        return replace(self, effort=_BRIEF)
+
+    def own_progress(self, budget: Budget, share: float = 1.0) -> Progress:
+        has_terms = self.terms.step or self.terms.min_revenue
+        return self.stopping.progress(
+            budget.share(self.effort * (_WITH_TERMS if has_terms else share))
+        )
+
+    def progress(self, budget: Budget, share: float, patience: int) -> Progress:
+        """With this patience, unless the user says when to stop."""
+        progress = self.own_progress(budget, share)
+        if self.stopping == Stopping():
+            progress.stagnation = math.ceil(self.effort * patience)
+        return progress
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`bound` is a proven one on the net gain, where the method has a better than the first-best.
+
+    A scheme that `is_final` has been through `finished`.
+    """
+
+    scheme: Scheme
+    levels: Levels
+    progress: Progress
+    bound: float | None = None
+    is_final: bool = False
 
 
 def ample_toll(welfare: Welfare, binary: bool) -> float:
     """Twice the highest first-best toll, or for few links the cost of a long trip."""
     highest = 2 * float(welfare.first_best_tolls.max())
     if not binary:  # a wide range only blurs a toll of few digits
-        highest = max(highest, welfare.untolled.equilibrium.cheapest.max())
+        weights = welfare.instance.toll_weights
+        longest = welfare.untolled.equilibrium.cheapest.max()
+        highest = max(highest, longest / weights[weights > 0].min(initial=np.inf))
     return highest or 1.0
 
 
-def _first_best_starts(welfare: Welfare, links: Ints, seed: int) -> list[Floats]:
+def _first_best_tolls(welfare: Welfare, links: Ints, seed: int) -> Iterator[Floats]:
     """First-best tolls on few booths, on these links if they suffice; then marginal costs."""
     instance, marginal = welfare.instance, welfare.first_best_tolls
-    budget = welfare.budget.share(_START_SHARE, _START_SECONDS).silent()
-    unit = typical_time(instance, welfare.optimum.flow)
-    own: Flags = np.isin(np.arange(instance.link_count), links)
-    for allowed in [own] if own.all() else [own, np.ones_like(own)]:
-        goal = target_of(instance, welfare.optimum, allowed, value_of_time=1 / unit)
-        oracle = Oracle(instance, goal, 4 * marginal.max() / unit or 1.0, budget, complete=False)
-        with suppress(OutOfTime):
-            if (start := oracle.tolls(allowed)) is not None:
+    own = np.isin(np.arange(instance.link_count), links)
+    if is_small(welfare) and not instance.classes:
+        # Only here, since the LPs' libraries take a second to load.
+        from algorithms.first_best.oracle import Oracle
+        from algorithms.first_best.search import BoothSearch
+        from algorithms.first_best.target import target_of, typical_time
+
+        budget = welfare.budget.share(_START_SHARE, _START_SECONDS).silent()
+        unit = typical_time(instance, welfare.optimum.flow)
+        for allowed in [own] if own.all() else [own, np.ones_like(own)]:
+            goal = target_of(instance, welfare.optimum, allowed, value_of_time=1 / unit)
+            oracle, start = (
+                Oracle(instance, goal, 4 * marginal.max() / unit or 1.0, budget, complete=False),
+                None,
+            )
+            with suppress(OutOfTime):
+                start = oracle.tolls(allowed)
+            if start is not None:
                 search = BoothSearch(oracle, start, Progress(budget, _START_ROUNDS), seed)
                 search.run()
-                return [unit * search.best, marginal]
-    return [marginal]
+                yield unit * search.best
+                break
+    yield marginal
 
 
-def _patient(stopping: Stopping, patience: int) -> Stopping:
-    return replace(stopping, stagnation=patience) if stopping == Stopping() else stopping
-
-
-def _polished(welfare: Welfare, levels: Levels, scheme: Scheme) -> Scheme:
-    scheme = welfare.scheme(scheme.tolls, scheme, FINAL_GAP)
-    if status_by_gap(scheme.gain, welfare.first_best_gain) is Status.OPTIMAL:
-        return scheme
-    return polish(welfare, levels, scheme, welfare.budget)
-
-
-def search_levels(
-    welfare: Welfare, levels: Levels, stopping: Stopping, seed: int
-) -> tuple[Scheme, Progress]:
-    starts = [*_first_best_starts(welfare, levels.links, seed)[::-1], welfare.untolled.tolls]
-    progress = _patient(stopping, _LEVEL_PATIENCE).progress(welfare.budget.share(_LEVEL_SHARE))
-    found = best_levels(welfare, levels, starts, progress, seed)
-    return _polished(welfare, levels, found), progress
-
-
-def search_locations(
-    welfare: Welfare, siting: Siting, stopping: Stopping, seed: int
-) -> tuple[Scheme, Progress]:
-    starts = _first_best_starts(welfare, siting.candidates, seed)
-    progress = _patient(stopping, _LOCATION_PATIENCE).progress(
-        welfare.budget.share(_LOCATION_SHARE)
+def search_levels(welfare: Welfare, levels: Levels, plan: Plan) -> Found:
+    is_few = levels.count <= FEW_PRICES
+    tolls = (
+        [welfare.first_best_tolls]
+        if is_few
+        else list(_first_best_tolls(welfare, levels.links, plan.seed))
     )
-    found = LocationSearch(welfare, siting, progress, seed).run(starts)
-    return _polished(welfare, siting.levels(np.flatnonzero(found.tolls)), found), progress
+    starts = [*(Charges(t) for t in reversed(tolls)), welfare.untolled.charges]
+    starts = [plan.start.charges, *starts] if plan.start else starts
+    progress = plan.progress(
+        welfare.budget,
+        _LEVEL_SHARE,
+        _FEW_PRICES_PATIENCE * levels.count if is_few else _LEVEL_PATIENCE,
+    )
+    found = best_levels(
+        welfare, levels, [levels.of(charges) for charges in starts], progress, plan.seed
+    )
+    return Found(_polished(welfare, levels, found, plan), levels, progress)
+
+
+def search_locations(welfare: Welfare, siting: Siting, plan: Plan) -> Found:
+    progress = plan.progress(welfare.budget, _LOCATION_SHARE, _LOCATION_PATIENCE)
+    search = LocationSearch(welfare, siting, progress, plan.seed)
+    found = search.run(plan.start, lambda: _first_best_tolls(welfare, siting.candidates, plan.seed))
+    levels = siting.levels(np.flatnonzero(found.tolls))
+    return Found(_polished(welfare, levels, found, plan), levels, progress)
+
+
+def _polished(welfare: Welfare, levels: Levels, scheme: Scheme, plan: Plan) -> Scheme:
+    if plan.terms.step:
+        return scheme
+    return polish(welfare, levels, scheme, welfare.budget.share(plan.effort / 2))
+
+
+def finished(welfare: Welfare, found: Found, plan: Plan) -> Found:
+    """The scheme as it is reported: within the terms, converged, and no worse than doing
+    nothing.
+    """
+    if found.is_final:
+        return found
+    terms = plan.terms
+    scheme = (
+        conform(welfare, found.levels, found.scheme, terms)
+        if terms.step or terms.min_revenue
+        else found.scheme
+    )
+    scheme = welfare.dependable(scheme, found.levels.max_toll, may_nudge=not terms.step)
+    others = [welfare.untolled, *([plan.start] if plan.start else [])]
+    return replace(found, scheme=max(*others, scheme, key=terms.rank), is_final=True)

@@ -1,153 +1,155 @@
-"""Our search for toll locations: add, drop and swap moves, all judged by true welfare."""
+"""Our search for toll locations: a full scheme at once, and then moves judged by true welfare."""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 
+from algorithms.budget import OutOfTime
 from algorithms.evolution import Progress
-from algorithms.second_best.levels import ascend
-from algorithms.second_best.locate import Indices, Siting, locate
+from algorithms.jit import in_threads
+from algorithms.second_best.baseline import baseline
+from algorithms.second_best.exchange import Exchange, Memory, climb
+from algorithms.second_best.levels import NOISE
+from algorithms.second_best.locate import Siting, locate
+from algorithms.second_best.moves import Moves
+from algorithms.second_best.sensitivity import ROUGH
 from algorithms.second_best.welfare import Scheme, Welfare
-from instances.arrays import Floats, Ints
+from instances.arrays import Floats
 
-_SHORTLIST, _TRIALS, _QUICK, _THOROUGH = 300, 4, 6, 30
+# Up to this many links times destinations, indices and single moves are cheap.
+SMALL = 100_000
+# On larger networks, equilibria are solved to this gap times the stakes' share of all cost.
+_DECISIVE_GAP = 1e-5
+_TRIALS, _THOROUGH = 4, 30
+# A walk may fall this share below the best, since that may be the way off a plateau.
+_SLACK, _RETURN_AFTER = 0.03, 10
+# On large networks it may fall by this share of what one booth gains.
+_BOOTH_SLACK = 0.3
+# The first scheme's tolls are far from their best, so they get longer steps.
+_FIRST_ROUNDS, _FIRST_STEP = 6, 0.4
+# On small networks, the share of steps that move many booths, and of the time for LOCATE's start.
+_EXCHANGES, _LOCATE_SHARE = 0.3, 0.2
+
+
+def is_small(welfare: Welfare) -> bool:
+    return welfare.instance.arc_count <= SMALL
+
+
+def roughen(welfare: Welfare) -> None:
+    """On a large network, solve no equilibrium or gradient more exactly than a decision needs."""
+    if not is_small(welfare):
+        welfare.search_gap = max(
+            _DECISIVE_GAP * welfare.stakes / welfare.base_cost, welfare.final_gap
+        )
+        welfare.precision = ROUGH
 
 
 class LocationSearch:
-    """Indices only propose. A move is made if an equilibrium shows that it pays."""
-
     def __init__(self, welfare: Welfare, siting: Siting, progress: Progress, seed: int) -> None:
-        self.welfare, self.siting, self.progress = welfare, siting, progress
-        self.budget, self.rng = progress.budget, np.random.default_rng(seed)
-        self.best = welfare.untolled
-        self._noise = 1e-7 * welfare.first_best_gain
-        self._indexed: tuple[Scheme, Indices] | None = None
-        progress.record(0.0)
+        self.welfare, self.siting, self.progress, self.seed = welfare, siting, progress, seed
+        self.budget, self.best, self._lock = progress.budget, welfare.untolled, threading.Lock()
+        self._noise, self._memory = (
+            NOISE * welfare.stakes,
+            Memory.blank(welfare.instance.link_count),
+        )
+        progress.record(-self.best.merit)
 
-    def run(self, starts: list[Floats]) -> Scheme:
-        """`starts` are first-best tolls, to be thinned to the booths allowed."""
-        self._offer(self._grown(self.best, _TRIALS))
-        for tolls in starts:
-            if not (self.budget.spent or self._is_first_best()):
-                self._offer(self._thinned(tolls))
-        if not self._is_first_best():
-            self._offer(locate(self.welfare, self.siting, Progress(self.budget.share(0.35))))
-        current = self.best
-        while not self._is_first_best() and self.progress.advance():
-            trial = self._neighbour(current)
-            self._offer(trial)
-            # A slightly worse scheme may be the way off a plateau.
-            near_best = self.siting.net(self.best) * (1 - 0.03 * self.rng.random())
-            if self.siting.net(trial) >= min(near_best, self.siting.net(current)):
-                current = trial
-            current = self.best if self.progress.generation % 10 == 0 else current
+    def run(self, start: Scheme | None, first_best_tolls: Callable[[], Iterable[Floats]]) -> Scheme:
+        """On small networks, first-best tolls are thinned to the booths allowed."""
+        if start:
+            self._offer(start)
+        with suppress(OutOfTime):
+            if is_small(self.welfare):
+                self._walk(first_best_tolls)
+            else:
+                self._exchange_in_threads()
         return self.best
 
-    def _is_first_best(self) -> bool:
-        enough = self.welfare.first_best_gain * (1 - 1e-8)
-        return not self.siting.booth_cost and self.best.gain >= enough
+    def _offer(self, scheme: Scheme) -> bool:
+        with self._lock:
+            if is_better := self.siting.net(scheme) > self.siting.net(self.best) + self._noise:
+                self.best = scheme
+                self.progress.record(-self.siting.net(scheme))
+        return is_better
 
-    def _offer(self, scheme: Scheme) -> None:
-        if self.siting.net(scheme) > self.siting.net(self.best) + self._noise:
-            self.best = self._levelled(scheme, _THOROUGH)
-            self.progress.record(-self.siting.net(self.best))
+    def _goes_on(self) -> bool:
+        with self._lock:
+            is_done = not self.siting.booth_cost and self.welfare.is_first_best(self.best)
+            return not is_done and self.progress.advance()
 
-    def _levelled(self, scheme: Scheme, evaluations: int) -> Scheme:
-        levels = self.siting.levels(np.flatnonzero(scheme.tolls))
-        return ascend(self.welfare, levels, scheme, self.budget, evaluations)
+    def _walk(self, first_best_tolls: Callable[[], Iterable[Floats]]) -> None:
+        welfare, siting, rng = self.welfare, self.siting, np.random.default_rng(self.seed)
+        moves, exchange = (
+            Moves(welfare, siting, self.budget, rng),
+            Exchange(welfare, siting, self._memory, rng),
+        )
 
-    def _indices(self, scheme: Scheme) -> Indices:
-        if self._indexed is None or self._indexed[0] is not scheme:
-            most = _SHORTLIST + scheme.booths
-            indices = Indices(self.welfare, scheme, self.siting.candidates, most, full=True)
-            self._indexed = scheme, indices
-        return self._indexed[1]
+        def offer(scheme: Scheme) -> None:
+            if self._offer(scheme):
+                self._offer(moves.levelled(scheme, _THOROUGH))
 
-    def _with(self, scheme: Scheme, links: Ints | int, tolls: Floats | float) -> Scheme:
-        changed = scheme.tolls.copy()
-        changed[links] = np.minimum(tolls, self.siting.max_toll)
-        return self.welfare.scheme(changed, scheme)
+        offer(baseline(welfare, siting, self.budget))
+        offer(moves.grown(welfare.untolled, _TRIALS))
+        for tolls in first_best_tolls():
+            if not (self.budget.spent or welfare.is_first_best(self.best)):
+                offer(moves.thinned(tolls))
+        if not welfare.is_first_best(self.best):
+            offer(locate(welfare, siting, Progress(self.budget.share(_LOCATE_SHARE))))
+        current = self.best
+        while self._goes_on():
+            many = rng.random() < _EXCHANGES and current.booths
+            trial = exchange.step(current, self.budget) if many else moves.neighbour(current)
+            offer(trial)
+            near_best = siting.net(self.best) - _SLACK * rng.random() * abs(siting.net(self.best))
+            if siting.net(trial) >= min(near_best, siting.net(current)):
+                current = trial
+            if self.progress.generation % _RETURN_AFTER == 0:
+                current = self.best
 
-    def _additions(self, scheme: Scheme, trials: int, spread: float) -> list[Scheme]:
-        """The links of best index, blurred by `spread`, each at its predicted toll."""
-        indices = self._indices(scheme)
-        tolls, gains = indices.additions()
-        found = []
-        for k in np.argsort(-gains * self.rng.lognormal(0, spread, len(gains)))[:trials]:
-            if gains[k] > 0 and not self.budget.spent:
-                added = self._with(scheme, indices.links[k], tolls[k])
-                # A toll too high opens routes that the index knows nothing of.
-                if added.gain < scheme.gain + gains[k] / 3:
-                    lower = self._with(scheme, indices.links[k], tolls[k] / 3)
-                    added = max(added, lower, key=self.siting.net)
-                found.append(added)
-        return found
+    def _exchange_in_threads(self) -> None:
+        welfare = self.welfare
+        roughen(welfare)
+        if not self.best.booths:
+            start = baseline(welfare, self.siting, self.budget, evaluations=0)
+            self._offer(start)
+            self._offer(climb(welfare, self.siting, start, self.budget, _FIRST_ROUNDS, _FIRST_STEP))
+        # Threads take turns by chance, so a run that must be repeatable has one.
+        count = 1 if self.progress.generations is not None else self.budget.threads
+        in_threads(
+            lambda k: self._exchange(welfare.twin() if count > 1 else welfare, k),
+            range(count),
+            count,
+        )
 
-    def _blind_addition(self, scheme: Scheme) -> Scheme:
-        """A link that carries more than in the optimum. It may have no gradient at all."""
-        links, first_best = self.siting.candidates, self.welfare.first_best_tolls
-        flow = scheme.equilibrium.flow
-        external = self.welfare.instance.costs.external_cost(flow)
-        surplus = np.maximum(flow - self.welfare.optimum.flow, 0)
-        weights = (surplus * (external + external.mean()))[links]
-        weights += (0.1 * weights.mean() or 1.0) * (flow[links] > 0)
-        weights[scheme.tolls[links] > 0] = 0
-        if not weights.any():
-            return scheme
-        link = self.rng.choice(links, p=weights / weights.sum())
-        typical = scheme.tolls[scheme.tolls > 0].mean() if scheme.booths else first_best.max()
-        level = self.rng.choice([typical, first_best[link] or typical])
-        return self._with(scheme, link, level * self.rng.lognormal(-0.3, 0.6))
+    def _exchange(self, welfare: Welfare, stream: int) -> None:
+        exchange = Exchange(
+            welfare, self.siting, self._memory, np.random.default_rng([self.seed, stream])
+        )
+        net = self.siting.net
+        with suppress(OutOfTime):
+            parent = leader = self.best
+            for step in itertools.count(1):
+                if not self._goes_on():
+                    break
+                if leader is not self.best or step % _RETURN_AFTER == 0:
+                    parent = leader = self.best
+                slack = (
+                    _BOOTH_SLACK * exchange.rng.random() * abs(net(leader)) / max(leader.booths, 1)
+                )
+                trial = exchange.step(parent, self.budget, slack)
+                other = self.best
+                self._offer(trial)
+                if net(trial) > net(leader) - slack and leader is other:
+                    parent = trial
+                elif other is not leader and net(trial) > net(leader):
+                    self._combine(welfare, leader, trial, other)
 
-    def _grown(self, scheme: Scheme, trials: int, spread: float = 0.0) -> Scheme:
-        while scheme.booths < self.siting.booths and not self.budget.spent:
-            if not (options := self._additions(scheme, trials, spread)):
-                break
-            larger = self._levelled(max(options, key=self.siting.net), _QUICK)
-            if self.siting.net(larger) <= self.siting.net(scheme) + self._noise:
-                break
-            scheme = larger
-        return scheme
-
-    def _losses(self, scheme: Scheme) -> tuple[Ints, Floats]:
-        """The booths, and the predicted loss of closing each while the others adapt."""
-        own = np.flatnonzero(scheme.tolls)
-        curvature = self.welfare.sensitivity(scheme).full_curvature(own)
-        ridge = (1e-6 * np.trace(curvature) / len(own) or 1.0) * np.eye(len(own))
-        return own, scheme.tolls[own] ** 2 / np.abs(np.diag(np.linalg.inv(curvature + ridge))) / 2
-
-    def _thinned(self, tolls: Floats) -> Scheme:
-        """Close the least useful booths, a third of the surplus at a time."""
-        links = self.siting.candidates
-        start = self.siting.levels(links).tolls(tolls[links], len(tolls))
-        scheme, best = self.welfare.scheme(start), self.welfare.untolled
-        while scheme.booths and not self.budget.spent:
-            surplus = scheme.booths - self.siting.booths
-            best = best if surplus > 0 else max(best, scheme, key=self.siting.net)
-            own, losses = self._losses(scheme)
-            if not (count := -(-max(surplus, int((losses < self.siting.booth_cost).sum())) // 3)):
-                break
-            closed = own[np.argsort(losses)[:count]]
-            scheme = self._levelled(self._with(scheme, closed, 0.0), _QUICK)
-        return best
-
-    def _dropped(self, scheme: Scheme, count: int) -> Scheme:
-        own, losses = self._losses(scheme)
-        blurred = (losses + 1e-3 * losses.mean()) * self.rng.lognormal(0, 1.5, len(own))
-        return self._with(scheme, own[np.argsort(blurred)[:count]], 0.0)
-
-    def _neighbour(self, scheme: Scheme) -> Scheme:
-        kind, rng = self.rng.random(), self.rng
-        if kind < 0.1 and scheme.booths:  # other levels on the same links
-            own = np.flatnonzero(scheme.tolls)
-            moved = self._with(scheme, own, scheme.tolls[own] * rng.lognormal(0, 0.4, len(own)))
-            return self._levelled(moved, 2 * _QUICK)
-        if kind < 0.55 and scheme.booths:  # drop a few, then add
-            smaller = self._dropped(scheme, min(rng.geometric(0.55), scheme.booths))
-            smaller = self._blind_addition(smaller) if rng.random() < 0.3 else smaller
-            return self._grown(self._levelled(smaller, _QUICK // 2), 2, spread=0.7)
-        for _ in range(rng.geometric(0.7)):  # add a few, then drop
-            options = self._additions(scheme, 1, spread=1.0) if rng.random() < 0.5 else []
-            scheme = options[0] if options else self._blind_addition(scheme)
-        scheme = self._levelled(scheme, _QUICK)
-        if (surplus := scheme.booths - self.siting.booths) > 0:
-            scheme = self._levelled(self._dropped(scheme, surplus), _QUICK)
-        return scheme
+    def _combine(self, welfare: Welfare, parent: Scheme, own: Scheme, other: Scheme) -> None:
+        """Two threads improved on the same scheme, most likely in different places."""
+        moved = (own.tolls > 0) != (parent.tolls > 0)
+        tolls = np.where(moved, own.tolls, other.tolls)
+        if moved.any() and np.count_nonzero(tolls) <= self.siting.booths:
+            self._offer(welfare.scheme(tolls, other))

@@ -1,102 +1,234 @@
-"""Welfare as a function of the tolls. Everything here is in units of time."""
+"""Welfare as a function of the charges: in time with one class, and in money with several."""
 
-from dataclasses import dataclass
+import threading
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from algorithms.assignment.curves import driver_curves, marginal_curves
-from algorithms.assignment.solver import Assignment, Equilibrium
+from algorithms.assignment.curves import marginal_curves
+from algorithms.assignment.fees import Charges, revenue_of
+from algorithms.assignment.solver import HONEST_GAP, Assignment, Equilibrium
 from algorithms.assignment.ties import LEANING, leaning_equilibrium
-from algorithms.budget import Budget
-from algorithms.second_best.sensitivity import Sensitivity
+from algorithms.budget import Budget, OutOfTime
+from algorithms.graph import pair_layers
+from algorithms.second_best.sensitivity import EXACT, Precision, Sensitivity
 from instances.arrays import Floats
 from instances.network import Instance
-from models.demand import ElasticDemand
+from models.demand import Elasticity
 
 SEARCH_GAP, FINAL_GAP = 1e-8, 1e-12
+# The share of the time in which the untolled equilibrium, and the optimum, may get more exact.
+_SETUP_SHARE = 0.08
+# An answer takes the untolled equilibrium, the optimum, one scheme and its last check.
+_EQUILIBRIA_NEEDED = 4
+# The last check takes up to this many times as long as the untolled equilibrium did.
+_ENDING = 2.5
 # A loss of this share of the total time is more than a search's rough equilibria explain.
 _TIE_LOSS = 1e-6
 # Factors on all tolls that step off a tie to either side.
 _NUDGES = (1 - 1e-6, 1 + 1e-6, 1 - 1e-3, 1 + 1e-3)
+# Searches pay for missing revenue by its square: a unit for a unit when this share is missing.
+_SOFTNESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """Tolls, the equilibrium under them, and the welfare that it gains over no tolls."""
+    """Charges, the equilibrium under them, and the welfare that it gains over no charges.
 
-    tolls: Floats
+    `merit` is what searches compare: the gain, less a penalty for missing the least revenue.
+    """
+
+    charges: Charges
     equilibrium: Equilibrium
     gain: float
+    revenue: float
+    merit: float
+
+    @property
+    def tolls(self) -> Floats:
+        return self.charges.link
 
     @property
     def booths(self) -> int:
-        return int(np.count_nonzero(self.tolls))
+        in_areas = self.charges.areas[self.charges.prices > 0].any(axis=0)
+        return int(np.count_nonzero(self.tolls) + in_areas.sum())
+
+
+def best_of(*schemes: Scheme) -> Scheme:
+    return max(schemes, key=lambda scheme: scheme.merit)
 
 
 class Welfare:
     """Marshallian surplus: what trips are worth less the time they take. Tolls are transfers.
 
-    Not for use by two threads at once.
+    `budget` is the time for searching, with that for the last check kept back.
+    Each thread needs its own `twin`.
     """
 
     def __init__(
-        self, instance: Instance, base: Equilibrium, demand: ElasticDemand | None, budget: Budget
+        self,
+        instance: Instance,
+        elasticity: Elasticity | None,
+        budget: Budget,
+        min_revenue: float = 0.0,
     ) -> None:
-        self.instance, self.demand, self.budget = instance, demand, budget
-        self.assignment = Assignment(instance, budget.threads, demand)
-        self.untolled = Scheme(np.zeros(instance.link_count), base, 0.0)
-        self._base_time = instance.costs.total_time(base.flow)
-        self.evaluations = 0
+        self.instance, self.min_revenue = instance, min_revenue
+        self.assignment, free = (
+            Assignment(instance, budget.threads),
+            Charges(np.zeros(instance.link_count)),
+        )
+        began = budget.elapsed
+        base = self.assignment.under(free, HONEST_GAP, budget.uninterrupted(_EQUILIBRIA_NEEDED))
+        base = self.assignment.under(free, FINAL_GAP, budget.share(_SETUP_SHARE), base)
+        self.final_gap = max(base.gap, FINAL_GAP)
+        self.budget = budget.less(_ENDING * (budget.elapsed - began))
+        self.demand = self.assignment.demand = (
+            elasticity.through(instance, base.trips, base.cheapest) if elasticity else None
+        )
+        # By class, the value of a car unit's time.
+        self.values = np.array([kind.value_of_time for kind in instance.traffic]) / instance.pce
+        self._pair_values = self.values[pair_layers(base.pairs)]
+        self.base_cost = self._time_cost(base)
+        self.untolled = self.rated(free, base)
+        self.search_gap, self.precision = max(SEARCH_GAP, self.final_gap), EXACT
+        self._count = _Counter()
+
+    def twin(self) -> "Welfare":
+        twin = copy(self)
+        twin.assignment = Assignment(self.instance, 1, self.demand)
+        return twin
+
+    @property
+    def evaluations(self) -> int:
+        return self._count.value
+
+    def _time_cost(self, equilibrium: Equilibrium) -> float:
+        return float(
+            self.values @ equilibrium.class_flows() @ self.instance.costs.time(equilibrium.flow)
+        )
 
     def gain(self, equilibrium: Equilibrium) -> float:
-        benefit = self.demand.benefit(equilibrium.trips) if self.demand else 0.0
-        return benefit + self._base_time - self.instance.costs.total_time(equilibrium.flow)
+        benefit = (
+            self._pair_values @ self.demand.benefits(equilibrium.trips) if self.demand else 0.0
+        )
+        return float(benefit + self.base_cost - self._time_cost(equilibrium))
 
-    def scheme(self, tolls: Floats, near: Scheme | None = None, gap: float = SEARCH_GAP) -> Scheme:
-        """Always converged, whatever time is left: a rough equilibrium can overstate the gain."""
-        if not tolls.any():
-            return self.untolled
-        self.evaluations += 1
-        curves = driver_curves(self.instance.costs, tolls)
+    def rated(self, charges: Charges, equilibrium: Equilibrium) -> Scheme:
+        gain = self.gain(equilibrium) if charges.any else 0.0
+        revenue = revenue_of(self.instance, charges, equilibrium)
+        return Scheme(
+            charges,
+            equilibrium,
+            gain,
+            revenue,
+            gain - self._shortfall(revenue) ** 2 * _SOFTNESS * self.min_revenue / 2,
+        )
+
+    def _shortfall(self, revenue: float) -> float:
+        """The slope of the penalty."""
+        return max(1 - revenue / self.min_revenue, 0.0) / _SOFTNESS if self.min_revenue else 0.0
+
+    def scheme(
+        self, charges: Charges | Floats, near: Scheme | None = None, gap: float | None = None
+    ) -> Scheme:
+        """Converged, or an OutOfTime: a rough equilibrium can overstate the gain."""
+        charges = charges if isinstance(charges, Charges) else Charges(charges)
+        if not charges.any:
+            return replace(self.untolled, charges=charges)
+        self._count.add()
+        gap, start = max(gap or self.search_gap, 0.0), (near or self.untolled).equilibrium
+        equilibrium = self.assignment.under(charges, gap, self.budget.silent(), start)
+        if self.budget.spent and equilibrium.gap > gap:
+            raise OutOfTime
+        return self.rated(charges, equilibrium)
+
+    def settled(self, charges: Charges, near: Scheme | None = None) -> Scheme:
+        """As exact as the untolled equilibrium, whatever time is left."""
         start = (near or self.untolled).equilibrium
-        equilibrium = self.assignment.solve(curves, gap, start=start)
-        return Scheme(tolls, equilibrium, self.gain(equilibrium))
+        return self.rated(charges, self.assignment.under(charges, self.final_gap, start=start))
 
-    def dependable(self, scheme: Scheme, max_toll: float, booth_cost: float = 0.0) -> Scheme:
-        """The scheme, converged and moved off any tie on which its gain hangs, or no tolls.
+    def dependable(self, scheme: Scheme, max_toll: float, may_nudge: bool = True) -> Scheme:
+        """The scheme, converged and moved off any tie on which its gain hangs.
 
         Searches drive tolls to the very point where traffic would flip to another route.
         """
-        if not scheme.booths:
-            return self.untolled
-        trials = [self._at_worst(scheme.tolls, scheme)]
-        if trials[0].gain < scheme.gain - _TIE_LOSS * self._base_time:
-            for factor in _NUDGES:
-                trials.append(self._at_worst(np.minimum(scheme.tolls * factor, max_toll), scheme))
-        best = max(trials, key=lambda trial: trial.gain)
-        best = self.scheme(best.tolls, best, FINAL_GAP)
-        return best if best.gain > booth_cost * best.booths else self.untolled
+        if not scheme.charges.any:
+            return scheme
+        trials = [self._at_worst(scheme.charges, scheme)]
+        if (
+            may_nudge
+            and trials[0].gain
+            < scheme.gain - max(_TIE_LOSS, 100 * scheme.equilibrium.gap) * self.base_cost
+        ):
+            highest = max(scheme.tolls.max(), scheme.charges.prices.max(initial=0))
+            nudged = (scheme.charges.times(f) for f in _NUDGES if f < 1 or f * highest <= max_toll)
+            trials += [self._at_worst(charges, scheme) for charges in nudged]
+        best = best_of(*trials)
+        return self.settled(best.charges, best) if self.final_gap < LEANING else best
 
-    def _at_worst(self, tolls: Floats, near: Scheme) -> Scheme:
+    def _at_worst(self, charges: Charges, near: Scheme) -> Scheme:
         worst = leaning_equilibrium(
-            self.assignment, tolls, LEANING, Budget(), near.equilibrium, FINAL_GAP
+            self.assignment, charges, LEANING, Budget(), near.equilibrium, self.final_gap
         )
-        return Scheme(tolls, worst, self.gain(worst))
+        return self.rated(charges, worst)
 
     @cached_property
     def optimum(self) -> Equilibrium:
-        curves = marginal_curves(self.instance.costs)
-        return self.assignment.solve(curves, FINAL_GAP, start=self.untolled.equilibrium)
+        """As good as its share of the time allows; the bound counts what is missing."""
+        curves, budget = marginal_curves(self.instance.costs), self.budget.share(2 * _SETUP_SHARE)
+        return self.assignment.solve(curves, self.final_gap, budget, self.untolled.equilibrium)
 
-    @property
-    def first_best_gain(self) -> float:
-        """A proven upper bound on the gain of any tolls."""
-        return max(self.gain(self.optimum) + self.optimum.excess, 0.0)
+    @cached_property
+    def first_best_gain(self) -> float | None:
+        """A proven upper bound on the gain of any charges.
+
+        Where classes value a car unit's time differently, welfare is not convex, and there is none.
+        """
+        if np.ptp(self.values) > 1e-12 * self.values[0]:
+            return None
+        return max(self.gain(self.optimum) + self.values[0] * self.optimum.excess, 0.0)
+
+    @cached_property
+    def stakes(self) -> float:
+        """About the most that can be gained, as a scale for tolerances."""
+        return self.first_best_gain or abs(self.gain(self.optimum)) or 1e-9 * self.base_cost or 1.0
+
+    def is_first_best(self, scheme: Scheme) -> bool:
+        return self.first_best_gain is not None and scheme.merit >= self.first_best_gain * (
+            1 - 1e-8
+        )
+
+    @cached_property
+    def toll_per_time(self) -> float:
+        """The toll that the mean paying trip minds as much as a unit of time."""
+        weights = self.instance.toll_weights[self.instance.trip_class]
+        return (
+            1 / float(np.average(weights, weights=self.instance.car_units * (weights > 0)))
+            if weights.any()
+            else 1.0
+        )
+
+    def external_tolls(self, equilibrium: Equilibrium) -> Floats:
+        return self.toll_per_time * self.instance.costs.external_cost(equilibrium.flow)
 
     @cached_property
     def first_best_tolls(self) -> Floats:
-        return self.instance.costs.external_cost(self.optimum.flow)
+        return self.external_tolls(self.optimum)
 
-    def sensitivity(self, scheme: Scheme) -> Sensitivity:
-        return Sensitivity(self.assignment, scheme.equilibrium, scheme.tolls)
+    def sensitivity(self, scheme: Scheme, precision: Precision | None = None) -> Sensitivity:
+        """Of its merit."""
+        weight, precision = self._shortfall(scheme.revenue), precision or self.precision
+        return Sensitivity(
+            self.assignment, scheme.equilibrium, scheme.charges, self.values, precision, weight
+        )
+
+
+class _Counter:
+    def __init__(self) -> None:
+        self.value, self._lock = 0, threading.Lock()
+
+    def add(self) -> None:
+        with self._lock:
+            self.value += 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from algorithms.assignment.curves import general_cost
 from algorithms.heap import pop, push
 from algorithms.jit import inline, lean
 from algorithms.tollbooth.repair import (
@@ -27,6 +28,8 @@ from algorithms.tollbooth.state import (
 @inline
 def _link_cost(network: Network, link: int, flow: int) -> float:
     curves = network.curves
+    if len(curves.general):
+        return general_cost(curves, link, flow * network.trips_per_unit)[0] * flow / LOAD_UNITS
     used, time = flow * network.trips_per_unit * curves.per_unit[link], curves.constant[link]
     for term in range(curves.power.shape[1]):
         power = curves.power[link, term]

@@ -51,9 +51,14 @@ class GeneticAlgorithm:
         for _ in range(budget.threads):
             self.states.put(new_state(problem.network))
 
-    def run(self) -> Ints:
+    def run(self, start: Ints | None = None) -> Ints:
         size, highest = self.params.population, self.problem.max_tariff
         first = [(self._random(max(1, highest // 3)), False) for _ in range(size)]
+        if start is not None:
+            # An individual has exactly K booths, so a start with fewer is also kept as it is.
+            spare = np.argsort(-(2.0 * (start > 0) + self.problem.allowed), kind="stable")
+            booths = np.isin(np.arange(len(start)), spare[: self.problem.booths])
+            first[0] = Individual(np.maximum(start, 1), booths), False
         population = self._ranked([self._evaluated(first[0], force=True)], first[1:])
         while self.progress.advance():
             children = [
@@ -65,6 +70,8 @@ class GeneticAlgorithm:
             ]
             mutants = [(self._random(highest), False) for _ in range(self.mutants)]
             population = self._ranked(population[: self.elite], children + mutants)
+        if start is not None and self.problem.state_at(start).phi[0] < population[0].phi:
+            return start
         return population[0].weights * population[0].booths
 
     def _random(self, highest: int) -> Individual:

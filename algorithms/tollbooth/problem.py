@@ -23,7 +23,7 @@ class TollBoothProblem:
         evaluate(self.network, state)
         return state
 
-    def in_file_order(self, values: Ints | Floats) -> Floats:
+    def in_file_order(self, values: Ints | Floats | Flags) -> Floats:
         return np.asarray(values, float)[np.argsort(self.order)]
 
     def flow(self, state: State) -> Floats:

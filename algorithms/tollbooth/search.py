@@ -65,7 +65,7 @@ class Search:
             optimal_slope=(time + self.external) / LOAD_UNITS,
         )
 
-    def run(self) -> Ints:
+    def run(self, start: Ints | None = None) -> Ints:
         progress, untolled = self.progress, np.zeros(len(self.external), np.int64)
         progress.record(self.problem.state_at(untolled, self.states[0]).phi[0])
         best = _Start(untolled, _HOT)
@@ -73,7 +73,11 @@ class Search:
         # Marginal costs describe routes only if a good part of the links can be tolled.
         if self.problem.booths >= len(untolled) / 10:
             fresh.append(_Start(self._fitted_tariffs(), _MILD, 1e-4))
-        finished = True
+        finished = start is None
+        if start is not None and progress.record(
+            self.problem.state_at(start, self.states[0]).phi[0]
+        ):
+            best = _Start(start, _MILD)
         while progress.advance():
             # Where a round is too short to cool properly, starting afresh would be a waste.
             if finished and progress.generation % 2:

@@ -18,10 +18,14 @@ from models.status import Status, status_by_gap
 _OPTIMUM_GAP, _OPTIMUM_SHARE = 1e-9, 0.3
 
 
+# From tariffs and the optimal flow, to tariffs as good or better and a bound.
+Proof = Callable[[Ints, Floats], tuple[Ints, float]]
+
+
 class Heuristic(Protocol):
     progress: Progress
 
-    def run(self) -> Ints: ...
+    def run(self, start: Ints | None) -> Ints: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +42,10 @@ def place_booths(
     problem: TollBoothProblem,
     heuristic: Callable[[TollBoothProblem, Floats], Heuristic],
     budget: Budget,
+    start: Ints | None = None,
+    proof: Proof | None = None,
 ) -> Placement:
-    """`heuristic` is made from the problem and the optimal flow."""
+    """`heuristic` is made from the problem and the optimal flow. Its answer goes to the `proof`."""
     instance = problem.instance
     # On one thread or many, the optimum is the same to the bit, and with it the search.
     optimum = system_optimum(instance, _OPTIMUM_GAP, budget.share(_OPTIMUM_SHARE))
@@ -48,7 +54,11 @@ def place_booths(
     untolled, details = problem.flow(state), dict[str, object]()
     if problem.booths:
         method = heuristic(problem, optimum.flow)
-        state = problem.state_at(method.run(), state)
+        tariffs = method.run(start)
+        if proof:
+            tariffs, proven = proof(tariffs, optimum.flow)
+            bound = max(bound, proven)
+        state = problem.state_at(tariffs, state)
         details = {
             "generations": method.progress.generation,
             "stopped_by": method.progress.stopped_by,

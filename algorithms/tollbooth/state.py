@@ -127,7 +127,9 @@ def build_network(instance: Instance) -> tuple[Network, Ints]:
     unit = instance.total_trips / LOAD_UNITS
     demand = np.zeros((len(pairs.destinations), nodes), np.int64)
     demand[destination_index(pairs), pairs.origin] = np.rint(pairs.trips / unit)
-    curves = Curves(*(values[order] for values in driver_curves(instance.costs)))
+    curves = Curves(
+        *(values[order] if len(values) else values for values in driver_curves(instance.costs))
+    )
     return Network(roads, entry[pairs.destinations], demand, curves, unit), order
 
 

@@ -91,6 +91,11 @@ class Vocabulary:
         if "tail" in self.names and not has_tail and "a" in names and "b" in names:
             found[names.index("a")] = Match("tail", Rank.USUAL)
             found[names.index("b")] = Match("head", Rank.USUAL)
+        # Beside BPR's own columns, alpha and beta are for the links with another delay function.
+        roles = [match and match.role for match in found]
+        for name, role in [("alpha", "b"), ("beta", "power")]:
+            if "vdf" in roles and name in names and roles.count(role) > 1:
+                found[names.index(name)] = Match(name, Rank.USUAL)
         for role, name in self.chosen.items():
             places = [k for k, cell in enumerate(header) if words_of(cell) == words_of(name)]
             if places or not name:
@@ -126,6 +131,11 @@ LINKS = Vocabulary.of(
     direction="dirflag",
     uses="alloweduses modes ?alloweduse",
     closed="closed",
+    preload="preload vdfpreload vdfpreload1 backgroundflow backgroundvolume",
+    vdf="vdf vdftype delayfunction",
+    tau="tau",
+    banned_next="restrictedturnnodesp1 restrictedturnnodes",
+    no_u_turn="nonuturnflag",
     geometry="geometry ?wkt ?geom",
     geometry_id="geometryid",
     **{f"a{k}": f"a{k}" for k in range(MAX_DEGREE + 1)},

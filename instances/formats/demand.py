@@ -102,7 +102,9 @@ def _zone_header(header: list[str], below: list[str]) -> list[str]:
 def _starts_matrix(header: list[str], below: list[str]) -> bool:
     zones = _zone_header(header, below)
     fits = len(zones) == len(below) - 1 >= 2 and len(set(zones)) == len(zones)
-    return fits and parse_ids(below[:1])[0] in parse_ids(zones)
+    return fits and parse_ids(below[:1])[0] in parse_ids(
+        [z for z in zones if not TOTAL.fullmatch(z)]
+    )
 
 
 def _square_demand(rows: list[Row], path: Path, delimiter: str, findings: Findings) -> Demand:

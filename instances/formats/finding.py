@@ -13,6 +13,7 @@ from instances.formats.delimited import find_header
 from instances.formats.text import read_text
 from instances.outputs import marked
 
+CLASS_FILES = ("classes.csv", "mode_type.csv")
 _TEXT = (".tntp", ".txt", ".csv", ".tsv", ".dat")
 _TABLES = (*_TEXT, *containers.HOLDERS)
 # The words that end a file's name, and its possible endings.
@@ -38,9 +39,13 @@ class Files:
     demand: Path | None
     nodes: Path | None
     beside: list[Path]
+    # Named by the user, in place of those beside the network.
+    classes: Path | None = None
+    turns: Path | None = None
 
     def side(self, *names: str) -> Path | None:
-        return next((p for p in self.beside if plain_name(p).name.lower() in names), None)
+        found = {plain_name(path).name.lower(): path for path in reversed(self.beside)}
+        return next((found[name] for name in names if name in found), None)
 
 
 def _prefix(path: Path, kind: str) -> str | None:
@@ -101,7 +106,7 @@ def _network_in(folder: Path) -> Path:
 
 
 def find_files(
-    path: Path, demand: Path | None = None, nodes: Path | None = None, needs_demand: bool = True
+    path: Path, demand: Path | None = None, nodes: Path | None = None, classes: Path | None = None
 ) -> Files:
     is_folder = path.is_dir() or is_archive(path)
     file = _network_in(path) if is_folder else path
@@ -120,7 +125,11 @@ def find_files(
         others = ([p for p in paths if p != network] for paths in places)
         return next(filter(None, (_of_kind(paths, kind, prefix) for paths in others)), [])
 
-    if demand is None and (needs_demand or len(first("demand")) == 1):
+    # Classes may each bring their own trips.
+    has_classes = classes or any(
+        plain_name(p).name.lower() in CLASS_FILES for ps in places for p in ps
+    )
+    if demand is None and (not has_classes or len(first("demand")) == 1):
         examples = "*_trips.tntp, demand.csv or *.omx"
         demand = _only(first("demand"), folder, "trip table", "--demand", examples)
     if nodes is None:
@@ -136,4 +145,4 @@ def find_files(
         folder.resolve().name.removesuffix(".zip") if in_folder else plain_name(file).stem
     )
     demand, nodes = demand and table_in(demand, "demand"), nodes and table_in(nodes, "nodes")
-    return Files(name, network, demand, nodes, beside)
+    return Files(name, network, demand, nodes, beside, classes)

@@ -1,23 +1,37 @@
 """Reading a network's files, whatever their formats, and accounting for all of them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from instances.assembly import assemble
 from instances.errors import Findings, InputError
 from instances.formats import layers, tntp, unused
 from instances.formats.archives import on_disk
-from instances.formats.columns import words_of
+from instances.formats.class_tables import (
+    CLASSES,
+    ClassRow,
+    class_demand,
+    class_rows,
+    log_normal_rows,
+    names_classes,
+)
+from instances.formats.columns import Vocabulary, words_of
 from instances.formats.containers import holds_tables, plain_name
+from instances.formats.delimited import columns_found, parse_table
 from instances.formats.demand import read_demand
-from instances.formats.finding import Files, is_result
+from instances.formats.finding import CLASS_FILES, Files, is_result
 from instances.formats.gmns import read_link_csv
 from instances.formats.nodes import read_nodes
 from instances.formats.omx import read_omx
 from instances.formats.parts import Demand, Links, Nodes, Reading
+from instances.formats.table import Table
 from instances.formats.text import read_text
+from instances.formats.turn_tables import TURNS, TurnRules, names_turns
 from instances.formats.units import check_lengths
 from instances.network import Instance
+from instances.turns import Turns
 from instances.zones import close_centroids
 
 GENERATED_MARK = "GENERATED.txt"
@@ -25,9 +39,17 @@ GENERATED_MARK = "GENERATED.txt"
 
 def read_files(files: Files, reading: Reading) -> Instance:
     findings = Findings()
+    rows = _class_rows(files, reading, findings)
+    reading = replace(reading, uses=tuple(dict.fromkeys(row.use or reading.mode for row in rows)))
     links, nodes, metadata = _read_network(files, reading, findings)
-    assert files.demand is not None
-    demand, trips_metadata = read_trip_file(files.demand, reading, findings)
+    if rows:
+        demand, trips_metadata = (
+            class_demand(rows, partial(_class_trips, files, reading, findings)),
+            None,
+        )
+    else:
+        assert files.demand is not None
+        demand, trips_metadata = read_trip_file(files.demand, reading, findings)
     if metadata:
         tntp.declare_zones(nodes, demand, metadata, trips_metadata)
     if files.nodes:
@@ -35,7 +57,18 @@ def read_files(files: Files, reading: Reading) -> Instance:
         nodes = replace(nodes, coordinates=listed.coordinates) if metadata else listed
     _check_chosen_columns(reading, findings)
     close_centroids(links, nodes, demand, reading.centroids, findings)
-    instance = Instance(**assemble(files.name, links, nodes, demand, findings, reading))
+    instance = Instance(
+        **assemble(
+            files.name,
+            links,
+            nodes,
+            demand,
+            findings,
+            reading,
+            rows,
+            _turns(files, links, findings),
+        )
+    )
     instance = replace(instance, crs=reading.crs or _crs(files) or links.crs)
     if links.units.times_from_lengths and instance.coordinates is not None and instance.in_degrees:
         ends = instance.coordinates[instance.tail], instance.coordinates[instance.head]
@@ -50,6 +83,70 @@ def read_files(files: Files, reading: Reading) -> Instance:
         account=findings.account,
         sources=tuple(map(on_disk, findings.files)),
     )
+
+
+def _side_table(
+    path: Path,
+    vocabulary: Vocabulary,
+    enough: Callable[[set[str]], bool],
+    needs: str,
+    findings: Findings,
+) -> Table:
+    text = read_text(path, findings)
+    if (table := parse_table(text, path, vocabulary, enough, findings)) is None:
+        raise findings.fatal(path, None, f"needs {needs}. {columns_found(text)}")
+    return table
+
+
+def _class_rows(files: Files, reading: Reading, findings: Findings) -> list[ClassRow]:
+    if reading.log_normal:
+        return log_normal_rows(*reading.log_normal)
+    if (path := files.classes or files.side(*CLASS_FILES)) is None:
+        return []
+    rows = class_rows(
+        _side_table(path, CLASSES, names_classes, "class and value_of_time", findings)
+    )
+    # TAPLite's usual file says only that there are cars.
+    only_cars = len(rows) == 1 and rows[0].kind.pce == 1 and "mode_type" in path.name.lower()
+    if (
+        only_cars
+        and not files.classes
+        and files.demand
+        and rows[0].demand in ("", files.demand.name)
+    ):
+        findings.leave_unused(path.name, "vot")
+        return []
+    return rows
+
+
+def _class_trips(
+    files: Files, reading: Reading, findings: Findings, name: str, matrix: str
+) -> Demand:
+    home = (files.classes or files.side(*CLASS_FILES) or files.network).parent
+    path = (
+        files.side(name.lower(), f"{name.lower()}.csv") if not files.classes else None
+    ) or home / name
+    if not name and files.demand is None:
+        raise InputError(f"{home}: the classes need one trip table to share; name it with --demand")
+    chosen = replace(reading, matrix=matrix or reading.matrix)
+    return read_trip_file(path if name or files.demand is None else files.demand, chosen, findings)[
+        0
+    ]
+
+
+def _turns(files: Files, links: Links, findings: Findings) -> Turns | None:
+    path = files.turns or files.side("turns.csv", "movement.csv")
+    if path is None and not any(cell.strip(";") for cell in links.banned_next):
+        return None
+    rules = TurnRules(links)
+    if path:
+        rules.add_table(
+            _side_table(
+                path, TURNS, names_turns, "from, via and to, or from_link and to_link", findings
+            )
+        )
+    rules.add_link_bans()
+    return rules.turns()
 
 
 def _read_network(
@@ -110,7 +207,8 @@ def _weighted(
     if tolled and reading.toll_weight is None and "toll_weight" not in stated:
         findings.warn(
             f"the file's tolls on {tolled:,} links are not used; --toll-weight W counts each unit "
-            "as W of time, and --toll-weight 0 confirms that they are left out"
+            f"as W of {'money' if instance.classes else 'time'}, "
+            "and --toll-weight 0 confirms that they are left out"
         )
     return instance.variant(
         toll_weight=weights["toll_weight"], distance_weight=weights["distance_weight"]

@@ -1,6 +1,6 @@
 """DataFrames, read by the same rules as CSV files. A line is a row, counted from 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -10,18 +10,20 @@ import pandas as pd
 
 from instances.arrays import Id
 from instances.assembly import assemble
-from instances.errors import Findings
+from instances.errors import Findings, InputError
+from instances.formats.class_tables import CLASSES, class_demand, class_rows, names_classes
 from instances.formats.columns import DEMAND, NODES, Vocabulary
 from instances.formats.demand import has_pairs, long_demand
 from instances.formats.dialects import dialect_of
 from instances.formats.gmns import link_vocabulary
 from instances.formats.links import has_link_ends, read_links
 from instances.formats.nodes import nodes_of
-from instances.formats.parts import Context, Nodes, Reading
+from instances.formats.parts import Context, Demand, Nodes, Reading
 from instances.formats.table import Table, table_of
+from instances.formats.turn_tables import TURNS, TurnRules, names_turns
 from instances.zones import close_centroids
 
-_ID_ROLES = ("id", "tail", "head", "origin", "destination")
+_ID_ROLES = ("id", "tail", "head", "origin", "destination", "via", "entering", "leaving")
 
 
 def _id(value: Any) -> Id:
@@ -54,26 +56,54 @@ def frame_table(
     return table
 
 
+def _long(demand: pd.DataFrame) -> pd.DataFrame:
+    if set(demand.index) != set(demand.columns):
+        return demand
+    origin, destination = (
+        demand.index.repeat(len(demand)),
+        np.tile(demand.columns.to_numpy(object), len(demand)),
+    )
+    return pd.DataFrame(
+        {"origin": origin, "destination": destination, "trips": demand.fillna(0).to_numpy().ravel()}
+    )
+
+
 def read_frames(
-    links: pd.DataFrame, demand: pd.DataFrame, nodes: pd.DataFrame | None, name: str
+    links: pd.DataFrame,
+    demand: pd.DataFrame | Mapping[str, pd.DataFrame],
+    nodes: pd.DataFrame | None,
+    name: str,
+    classes: pd.DataFrame | None,
+    turns: pd.DataFrame | None,
 ) -> dict[str, Any]:
     findings = Findings()
-    if set(demand.index) == set(demand.columns):
-        size = len(demand)
-        demand = pd.DataFrame(
-            {
-                "origin": demand.index.repeat(size),
-                "destination": np.tile(demand.columns.to_numpy(object), size),
-                "trips": demand.fillna(0).to_numpy().ravel(),
-            }
-        )
+    by_name = dict(demand) if isinstance(demand, Mapping) else {"": demand}
+    rows = []
+    if classes is not None:
+        table = frame_table(classes, "classes", CLASSES, names_classes, findings)
+        table.columns.setdefault("demand", [n * (n in by_name) for n in table.columns["name"]])
+        rows = class_rows(table)
     known = Nodes()
     if nodes is not None:
         known = nodes_of(frame_table(nodes, "nodes", NODES, lambda roles: "id" in roles, findings))
     # A frame's capacity is that of all lanes, whatever its columns are called.
-    dialect, reading = replace(dialect_of(_header(links)), per_lane=False), Reading()
+    dialect, reading = (
+        replace(dialect_of(_header(links)), per_lane=False),
+        Reading(uses=tuple(row.use or "auto" for row in rows)),
+    )
     table = frame_table(links, "links", link_vocabulary(dialect, reading), has_link_ends, findings)
     roads = read_links(table, reading, Context(dialect))
-    trips = long_demand(frame_table(demand, "demand", DEMAND, has_pairs, findings))
+
+    def read(key: str, _: str = "") -> Demand:
+        if key not in by_name:
+            raise InputError(
+                f"demand has {list(by_name)}, and needs one table, or one by the name of each class"
+            )
+        return long_demand(frame_table(_long(by_name[key]), "demand", DEMAND, has_pairs, findings))
+
+    trips, rules = class_demand(rows, read) if rows else read(""), TurnRules(roads)
+    if turns is not None:
+        rules.add_table(frame_table(turns, "turns", TURNS, names_turns, findings))
+    rules.add_link_bans()
     close_centroids(roads, known, trips, None, findings)
-    return assemble(name, roads, known, trips, findings, reading)
+    return assemble(name, roads, known, trips, findings, reading, rows, rules.turns())

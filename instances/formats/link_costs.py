@@ -1,8 +1,11 @@
 """Capacities, free-flow times and delay functions from the columns of a link table."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from instances.arrays import Floats
+from instances.arrays import Flags, Floats
 from instances.costs import LinkCosts
 from instances.formats.columns import MAX_DEGREE, words_of
 from instances.formats.parts import Context, Reading, Units
@@ -10,6 +13,11 @@ from instances.formats.table import Table
 from instances.formats.units import time_to_drive
 
 _DEFAULT_B, _DEFAULT_POWER = 0.15, 4.0
+_FUNCTIONS = {
+    "bpr": ["", "bpr", "0"],
+    "conical": ["conical", "conic"],
+    "akcelik": ["akcelik", "akçelik"],
+}
 # Vehicles an hour that a lane of a road with several can plausibly carry.
 _LEAST_PER_LANE, _MOST_PER_LANE = 500, 2700
 
@@ -22,8 +30,89 @@ def link_costs(
         if table.filled("a0"):
             for role in ("time", "b", "power", "speed"):
                 table.drop(role)
-            return _polynomial(table, capacity)
-        return _bpr(table, _free_flow_time(table, length, units), capacity)
+            costs = _polynomial(table, capacity)
+        else:
+            costs = _by_function(table, _free_flow_time(table, length, units), capacity, length)
+    return replace(costs, preload=table.numbers("preload", blank=0.0))
+
+
+def _by_function(table: Table, time: Floats, capacity: Floats, length: Floats) -> LinkCosts:
+    names = np.array(
+        [cell.lower().removesuffix(".0") for cell in table.columns.get("vdf", [""] * len(table))]
+    )
+    known = {name: np.isin(names, spellings) for name, spellings in _FUNCTIONS.items()}
+    if (other := ~np.any(list(known.values()), axis=0)).any():
+        _report_unknown_functions(table, names, other)
+    bpr = known["bpr"] | other
+    if bpr.all():
+        return _bpr(table, time, capacity)
+    free_flow, hyperbola = time.copy(), np.zeros((len(time), 3))
+    coefficient, power = np.zeros((len(time), 1)), np.ones((len(time), 1))
+    if bpr.any():
+        plain = _bpr(table.select(bpr), time[bpr], capacity[bpr])
+        free_flow[bpr], coefficient[bpr], power[bpr] = (
+            plain.free_flow,
+            plain.coefficient,
+            plain.power,
+        )
+    for row in np.flatnonzero(~bpr & (capacity == 0)):
+        table.fault(row, f"{names[row]} delay needs a capacity above 0", "zero capacity")
+    rows, scale = known["conical"], np.where(capacity > 0, capacity, 1.0)
+    free_flow[rows], hyperbola[rows] = _conical(table.select(rows), time[rows])
+    rows = known["akcelik"]
+    hyperbola[rows] = _akcelik(table.select(rows), scale[rows], length[rows])
+    table.findings.raise_faults()
+    return LinkCosts(
+        free_flow, capacity, coefficient, power, np.zeros(len(time)), hyperbola=hyperbola
+    )
+
+
+def _report_unknown_functions(table: Table, names: Any, rows: Flags) -> None:
+    """A number is an agency's own code, which may well stand for BPR. A word is not."""
+    for row in np.flatnonzero(rows):
+        if not names[row].isdigit():
+            table.fault(
+                row,
+                f"vdf {str(names[row])!r} is none of {', '.join(_FUNCTIONS)}",
+                "delay functions",
+            )
+    table.findings.warn(
+        f"{table.name}: {table.names['vdf']} {', '.join(sorted(set(names[rows]))[:5])} is unknown, "
+        f"so those links get the BPR function; write {', '.join(_FUNCTIONS)} there"
+    )
+
+
+def _parameter(table: Table, own: str, shared: str) -> Floats:
+    return table.numbers(own if own in table else shared, blank=np.nan)
+
+
+def _conical(table: Table, time: Floats) -> tuple[Floats, Floats]:
+    """time · (2 + √(α² (1 - u)² + β²) - α (1 - u) - β), after Spiess (1990)."""
+    alpha, beta = _parameter(table, "alpha", "b"), _parameter(table, "beta", "power")
+    for row in np.flatnonzero(~(alpha > 1)):
+        table.fault(row, "conical delay needs an alpha above 1", "conical parameters")
+    alpha = np.where(alpha > 1, alpha, 2.0)
+    # Spiess's own β makes the time at no flow the free-flow time. `power` belongs to BPR alone.
+    stated = ~np.isnan(beta) & ("beta" in table or "beta" in table.names.get("power", "").lower())
+    beta = np.where(stated, beta, (2 * alpha - 1) / (2 * alpha - 2))
+    empty = np.where(stated, np.maximum(2 + np.hypot(alpha, beta) - alpha - beta, 0.0), 1.0)
+    if np.any(np.abs(empty - 1) > 0.01):
+        table.findings.warn(
+            f"{table.name}: with this beta, empty conical links do not take their free-flow time; "
+            "leave it blank to get (2 alpha - 1) / (2 alpha - 2)"
+        )
+    return time * empty, np.column_stack([time * alpha, 0 * alpha, (beta / alpha) ** 2])
+
+
+def _akcelik(table: Table, capacity: Floats, length: Floats) -> Floats:
+    """time + length · α · (u - 1 + √((u - 1)² + τ u / capacity)), as AequilibraE defines it."""
+    alpha, tau = _parameter(table, "alpha", "b"), table.numbers("tau", blank=np.nan)
+    for row in np.flatnonzero(~((alpha >= 0) & (tau < 4 * capacity) & (length > 0))):
+        cause = (
+            "Akcelik delay needs an alpha, a length above 0, and a tau below 4 times the capacity"
+        )
+        table.fault(row, cause, "Akcelik parameters")
+    return np.nan_to_num(np.column_stack([length * alpha, tau / capacity, 0 * tau]))
 
 
 def _with_default(table: Table, role: str, default: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +12,9 @@ import numpy as np
 
 from instances.arrays import Flags, Floats, Id, Ints
 from instances.errors import Findings, InputError
-from instances.formats.columns import LINK_VALUES
+from instances.formats.columns import LINK_VALUES, normalise
 from instances.formats.delimited import columns_found, parse_table
-from instances.formats.numbers import id_list
+from instances.formats.link_names import LinkFinder
 from instances.formats.table import Table
 from instances.formats.text import read_text
 from instances.network import Instance
@@ -22,46 +22,11 @@ from instances.network import Instance
 _CLAIM = re.compile(r"(?im)^[#~ \t]*objective[ \t]*[:=,;\t][ \t]*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 
 
-class LinkFinder:
-    """Finds links by id or by their ends, and raises InputError with the reason if it cannot."""
-
-    def __init__(self, instance: Instance) -> None:
-        self._instance, self._nodes = instance, set(map(str, instance.node_ids))
-        self._by_id = {str(link): index for index, link in enumerate(instance.link_ids)}
-        self._by_ends: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for link in range(instance.link_count):
-            tail, head = instance.link_ends(link)
-            self._by_ends[str(tail), str(head)].append(link)
-
-    def parallel(self, tail: Id, head: Id) -> list[int]:
-        return self._by_ends.get((str(tail), str(head)), [])
-
-    def between(self, tail: Id, head: Id) -> int:
-        links = self.parallel(tail, head)
-        if not links:
-            raise InputError(f"unknown link: none leads from node {tail} to node {head}")
-        if len(links) > 1:
-            ids = ", ".join(str(self._instance.link_ids[link]) for link in links)
-            raise InputError(f"{tail}->{head} is ambiguous: links {ids} join them; name one by id")
-        return links[0]
-
-    def with_id(self, link: Id) -> int:
-        if str(link) not in self._by_id:
-            raise InputError(f"unknown link {link}: name a link by its id or as FROM->TO")
-        return self._by_id[str(link)]
-
-    def named(self, name: Id) -> int:
-        """By id, or by ends written as 5->7, 5-7 or 5:7."""
-        text = str(name).strip()
-        arrow = "->|→|>" if re.search("[>→]", text) else "[-:]"
-        ends = [end.strip() for end in re.split(arrow, text)]
-        if len(ends) != 2 or self._nodes.isdisjoint(ends):
-            return self.with_id(text)
-        if text not in self._by_id:
-            return self.between(*ends)
-        if self.parallel(*ends) and self._by_id[text] not in self.parallel(*ends):
-            raise InputError(f"{text} is ambiguous: it is one link's id and another's ends")
-        return self._by_id[text]
+def _finder(instance: Instance) -> LinkFinder:
+    tail, head = (
+        [instance.node_ids[node] for node in ends] for ends in (instance.tail, instance.head)
+    )
+    return LinkFinder(instance.link_ids, tail, head)
 
 
 @dataclass
@@ -91,12 +56,17 @@ def _names_links(roles: set[str]) -> bool:
     return "id" in roles or {"tail", "head"} <= roles
 
 
+def class_columns(instance: Instance) -> list[str]:
+    return [f"flow:{kind.name}" for kind in instance.classes]
+
+
 def read_link_values(path: Path, instance: Instance) -> LinkValues:
     findings = Findings()
     text = read_text(path, findings)
     if path.suffix.lower() == ".tntp":
         text = re.sub(r"[\t;~:]", " ", text)
-    table = parse_table(text, path, LINK_VALUES, _names_links, findings)
+    by_class = LINK_VALUES.of(**{name: normalise(name) for name in class_columns(instance)})
+    table = parse_table(text, path, by_class.plus(LINK_VALUES), _names_links, findings)
     if table is None:
         table = _bare_list(text, path, findings)
     claim = _CLAIM.search(text)
@@ -115,7 +85,7 @@ def _bare_list(text: str, path: Path, findings: Findings) -> Table:
 
 
 def _match_rows(table: Table, instance: Instance) -> Ints:
-    finder = LinkFinder(instance)
+    finder = _finder(instance)
     by_ends = "tail" in table and "head" in table
     ends = list(zip(table.ids("tail"), table.ids("head"))) if by_ends else []
     ids = table.ids("id") if table.filled("id") or not by_ends else []
@@ -144,32 +114,18 @@ def _match_rows(table: Table, instance: Instance) -> Ints:
 
 def choose_links(instance: Instance, links: str | os.PathLike[str] | Iterable[Id]) -> Flags:
     """Links from a file, a comma-separated string or a list of names."""
-    if isinstance(links, os.PathLike) or (isinstance(links, str) and _is_file_name(links)):
+    if isinstance(links, os.PathLike) or (isinstance(links, str) and is_file_name(links)):
         return read_link_values(Path(links), instance).listed()
-    finder = LinkFinder(instance)
+    finder = _finder(instance)
     chosen = np.zeros(instance.link_count, bool)
     chosen[[finder.named(name) for name in _items(links)]] = True
     return chosen
 
 
-def cordon_links(instance: Instance, nodes: Any) -> Flags:
-    """The links that enter a set of nodes from outside."""
-    position = {str(node): index for index, node in enumerate(instance.node_ids)}
-    inside = np.zeros(instance.node_count, bool)
-    for node in id_list(nodes, position):
-        if str(node) not in position:
-            raise InputError(f"--cordon: unknown node {node}")
-        inside[position[str(node)]] = True
-    entering = inside[instance.head] & ~inside[instance.tail]
-    if not entering.any():
-        raise InputError("--cordon: no link enters these nodes from outside")
-    return entering
-
-
-def _is_file_name(text: str) -> bool:
-    return text.lower().endswith((".csv", ".tsv", ".txt", ".tntp", ".xlsx", ".gz")) or (
-        len(text) < 200 and Path(text).is_file()
-    )
+def is_file_name(text: str) -> bool:
+    return text.lower().endswith(
+        (".csv", ".tsv", ".txt", ".tntp", ".xlsx", ".gz", ".geojson", ".json")
+    ) or (len(text) < 200 and Path(text).is_file())
 
 
 def _items(names: str | Iterable[Id]) -> list[Id]:
@@ -187,9 +143,15 @@ def read_tolls(instance: Instance, source: Any) -> Floats:
                 f"{source}: needs a toll column, and has {', '.join(values.table.header)}"
             )
         return values.column("toll", signed=True)
-    tolls, finder = np.zeros(instance.link_count), LinkFinder(instance)
+    tolls, finder = np.zeros(instance.link_count), _finder(instance)
     try:
-        if isinstance(source, Mapping):
+        if (
+            isinstance(source, Mapping)
+            and list(source) == [*range(len(tolls))]
+            and 0 not in instance.link_ids
+        ):
+            tolls[:] = list(source.values())  # a DataFrame's column, which counts its rows from 0
+        elif isinstance(source, Mapping):
             tolls[[finder.named(link) for link in source]] = list(source.values())
         else:
             tolls[:] = np.array(source, float).reshape(len(tolls))

@@ -31,6 +31,8 @@ def read_links(table: Table, reading: Reading, context: Context) -> Links:
             columns=table.columns | {"id": [str(number) for number in numbers]},
             typed_ids=table.typed_ids | {"id": numbers},
         )
+    if "vdf" in table and context.dialect.leading_centroids:  # TAPLite numbers its functions
+        table.columns["vdf"] = ["conical" if cell == "1" else cell for cell in table.columns["vdf"]]
     table.findings.account["dialect"] = context.dialect.name
     whole, against_shape = one_row_per_direction(table)
     closed = _closed(whole, reading, context)
@@ -49,6 +51,14 @@ def read_links(table: Table, reading: Reading, context: Context) -> Links:
     )
     ends = (whole.select(closed).columns[role] for role in ("tail", "head"))
     links.closed_ends = {str(node) for cells in ends for node in parse_ids(cells)}
+    links.closed_ids = set(map(str, parse_ids(whole.select(closed).columns["id"])))
+    links.uses = table.columns.get("uses", [""] * len(table))
+    backwards = [
+        str(n) if flag else "" for n, flag in zip(links.tail, table.flags("no_u_turn", blank=False))
+    ]
+    links.banned_next = list(
+        map(";".join, zip(backwards, table.columns.get("banned_next", backwards)))
+    )
     if table.filled("geometry"):
         shapes = zip(map(parse_shape, table.columns["geometry"]), against_shape[~closed])
         links.shapes = [
@@ -65,11 +75,12 @@ def read_links(table: Table, reading: Reading, context: Context) -> Links:
 
 
 def _closed(table: Table, reading: Reading, context: Context) -> Flags:
-    blank, allows = [""] * len(table), use_test(reading.mode, context)
+    blank, modes = [""] * len(table), reading.uses or (reading.mode,)
+    tests = [use_test(mode, context) for mode in modes]
     times, uses = table.columns.get("time", blank), table.columns.get("uses", blank)
-    allowed = {cell: allows(cell) for cell in set(uses)}
+    allowed = {cell: any(allows(cell) for allows in tests) for cell in set(uses)}
     barred = ", ".join(sorted(cell for cell in allowed if not allowed[cell])[:8])
-    not_open = f"have {table.names.get('uses')} ({barred}) that exclude --mode {reading.mode}"
+    not_open = f"have {table.names.get('uses')} ({barred}) that exclude --mode {', '.join(modes)}"
     reasons = {
         "are marked closed": table.flags("closed", blank=False),
         "have an infinite time": np.array([t.lower() in ("inf", "infinity") for t in times], bool),

@@ -43,8 +43,7 @@ def _matrix(file: Any, name: str | None, path: Path, findings: Findings) -> Floa
     if name not in names:
         raise findings.fatal(path, None, f"choose one of its matrices with --matrix: {names}")
     for other in names:
-        if other != name:
-            findings.leave_unused(path.name, other)
+        (findings.mark_used if other == name else findings.leave_unused)(path.name, other)
     data = file["data"][name]
     if len(data.shape) != 2:
         raise findings.fatal(path, None, f"matrix {name} has shape {data.shape} and is no table")

@@ -27,6 +27,9 @@ class Reading:
     distance_weight: float | None = None
     through_zones: bool = False
     drop_unreachable: bool = False
+    # The uses of the classes, where they have their own. A link stays if any may use it.
+    uses: tuple[str, ...] = ()
+    log_normal: tuple[int, float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,10 @@ class Links:
     units: Units
     shapes: list[Floats | None] | None = None
     closed_ends: set[str] = field(default_factory=set)
+    closed_ids: set[str] = field(default_factory=set)
+    # By link: its allowed uses, and the nodes that it may not go on to.
+    uses: list[str] = field(default_factory=list)
+    banned_next: list[str] = field(default_factory=list)
 
     @property
     def crs(self) -> str | None:
@@ -93,6 +100,8 @@ class Demand:
     destination: Ints
     trips: Floats
     lines: Ints
+    # With classes, that of each row.
+    layer: Ints | None = None
 
     @classmethod
     def of_matrix(

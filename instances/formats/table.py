@@ -15,7 +15,19 @@ from instances.formats.numbers import DecimalMark, decimal_mark, parse_ids, pars
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x"}
 _NO = {"0", "0.0", "false", "f", "no", "n"}
 _BLANK = {"", "na", "n/a", "null", "none"}
-_NOT_NUMBERS = {"id", "tail", "head", "origin", "destination", "zone", "uses", "geometry"}
+_NOT_NUMBERS = {
+    "id",
+    "tail",
+    "head",
+    "origin",
+    "destination",
+    "zone",
+    "uses",
+    "geometry",
+    "banned",
+    "banned_next",
+    "name",
+}
 # Roles that often play no part in the answer, so that two columns for one are no fault yet.
 _SIDE_ROLES = {"length", "speed", "geometry", "x", "y"}
 _ENDS = ("tail", "head", "origin", "destination")

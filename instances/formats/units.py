@@ -44,7 +44,7 @@ def _named(unit: str | None, known: dict[str, float], option: str) -> str | None
     raise InputError(f"unknown unit {unit!r}; {option} takes {', '.join(known)}")
 
 
-def _in_header(table: Table, role: str, known: dict[str, float]) -> str | None:
+def unit_in_header(table: Table, role: str, known: dict[str, float]) -> str | None:
     header = " ".join(words_of(table.names.get(role, "")))
     return next((name for name in known if re.search(rf" ({_SPELLINGS[name]})$", header)), None)
 
@@ -53,14 +53,14 @@ def units_of(table: Table, reading: Reading, context: Context) -> Units:
     """From the user, else the header, else a side table, else the dialect."""
     units = Units(
         _named(reading.length_unit, METRES, "--length-unit")
-        or _in_header(table, "length", METRES)
+        or unit_in_header(table, "length", METRES)
         or _named(context.length_unit, METRES, "--length-unit")
         or context.dialect.length_unit,
         _named(reading.speed_unit, METRES_PER_HOUR, "--speed-unit")
-        or _in_header(table, "speed", METRES_PER_HOUR)
+        or unit_in_header(table, "speed", METRES_PER_HOUR)
         or _named(context.speed_unit, METRES_PER_HOUR, "--speed-unit")
         or context.dialect.speed_unit,
-        _in_header(table, "time", PER_HOUR)
+        unit_in_header(table, "time", PER_HOUR)
         or (context.dialect.time_unit if "time" in table else None),
     )
     by_dialect = units.length and units.length == context.dialect.length_unit

@@ -8,8 +8,8 @@ from instances.errors import Findings
 from instances.formats.columns import LINKS, normalise
 from instances.formats.table import Table
 
-_TURNS = "turns are not modelled, so routes may make banned or slow turns"
-_CLASSES = "all trips are one class of cars; add the others to the trip table in car units"
+_TURNS = "routes may make the turns that it bans or slows; --turns reads a table of them"
+_CLASSES = "its classes are not used; --classes reads a table of them"
 _PERIODS = "one period is solved, with capacities as given; --demand-scale fits the trips to it"
 # A pattern of names, the values that would change nothing, and what to do.
 _LINK_COLUMNS = (
@@ -19,8 +19,8 @@ _LINK_COLUMNS = (
         "each row is taken as one-way; --column direction=NAME reads 0 as two-way, -1 as reversed",
     ),
     (r"turn(?!pike)|prohib", "0", _TURNS),
-    (r"preload|background|base(vol|flow)", "0", "links start empty; add its traffic to the trips"),
-    (r"^vdf(type|code|function)?$|delayfunction", "0 bpr", "all links get the BPR function"),
+    (r"preload|background|base(vol|flow)", "0", "--column preload=NAME would count it"),
+    (r"^vdf(type|code|function)?$|delayfunction", "0 bpr", "--column vdf=NAME would read it"),
     (r"phf|plf|period", "1 -1", _PERIODS),
     (r"toll|^cost$|charge|penalty", "0", "--column toll=NAME with --toll-weight would count it"),
     (

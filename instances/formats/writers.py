@@ -37,6 +37,51 @@ def _bpr_columns(instance: Instance) -> Columns | None:
 
 def _cost_columns(instance: Instance) -> Columns:
     costs = instance.costs
+    columns = _polynomial_columns(instance)
+    if costs.hyperbola.any():
+        columns = _function_columns(instance)
+    return columns | ({"preload": costs.preload.tolist()} if costs.preload.any() else {})
+
+
+def _function_columns(instance: Instance) -> Columns:
+    """Each link's `vdf` with its parameters. Links with a hyperbola have no other delay."""
+    costs, bpr = instance.costs, _bpr_columns(instance)
+    assert bpr is not None
+    columns: Columns = {
+        "capacity": costs.capacity.tolist(),
+        "free_flow_time": bpr["free_flow_time"],
+    }
+    columns |= {
+        "vdf": ["bpr"] * len(bpr["b"]),
+        "alpha": bpr["b"],
+        "beta": bpr["power"],
+        "tau": [""] * len(bpr["b"]),
+    }
+    for link in np.flatnonzero(costs.hyperbola[:, 0]):
+        weight, linear, square = costs.hyperbola[link].tolist()
+        if square:
+            # The time of an empty link is that stated times 2 + √(α² + β²) - α - β.
+            time = (costs.constant[link] - weight * ((1 + square) ** 0.5 - 1 - square**0.5)) / 2
+            values = {
+                "vdf": "conical",
+                "free_flow_time": time,
+                "alpha": weight / time,
+                "beta": square**0.5 * weight / time,
+            }
+        else:
+            values = {
+                "vdf": "akcelik",
+                "alpha": weight / instance.length[link],
+                "beta": "",
+                "tau": linear * costs.scale[link],
+            }
+        for name, value in values.items():
+            columns[name][link] = value
+    return columns
+
+
+def _polynomial_columns(instance: Instance) -> Columns:
+    costs = instance.costs
     bpr = _bpr_columns(instance)
     whole_powers = np.all((costs.power % 1 == 0) & (costs.power <= MAX_DEGREE))
     if bpr and (bpr["free_flow_time"] == costs.constant.tolist() or not whole_powers):
@@ -64,8 +109,35 @@ def _link_columns(instance: Instance, names: tuple[str, str, str]) -> Columns:
     return dict(zip(names, ends)) | _cost_columns(instance) | extras
 
 
-def _demand_csv(instance: Instance, names: tuple[str, str, str]) -> str:
+def _traffic_files(instance: Instance, names: tuple[str, str, str]) -> dict[str, str]:
+    """The trips, the classes with a trip table each, and the turns."""
+    links, kinds = instance.link_ids, instance.classes
+    tables = [f"demand-{k}.csv" for k in range(1, len(kinds) + 1)] or ["demand.csv"]
+    files = {name: _demand_csv(instance, names, layer) for layer, name in enumerate(tables)}
+    if kinds:
+        columns: Columns = {"class": [kind.name for kind in kinds], "demand": list(tables)}
+        for name in ("value_of_time", "pce", "toll_factor", "elasticity"):
+            columns[name] = [getattr(kind, name) for kind in kinds]
+        columns["banned"] = [",".join(str(links[link]) for link in kind.barred) for kind in kinds]
+        files["classes.csv"] = csv_text(columns)
+    if turns := instance.turns:
+        banned = np.isinf(turns.penalty)
+        columns = {
+            "from_link": [links[k] for k in turns.entering],
+            "to_link": [links[k] for k in turns.leaving],
+        }
+        columns |= {"via": _named(instance, instance.head[turns.entering])}
+        columns |= {
+            "penalty": np.where(banned, 0, turns.penalty).tolist(),
+            "banned": banned.astype(int).tolist(),
+        }
+        files["turns.csv"] = csv_text(columns)
+    return files
+
+
+def _demand_csv(instance: Instance, names: tuple[str, str, str], layer: int) -> str:
     order = np.lexsort((instance.destination, instance.origin))
+    order = order[instance.trip_class[order] == layer]
     ends = [_named(instance, nodes[order]) for nodes in (instance.origin, instance.destination)]
     return csv_text(dict(zip(names, [*ends, instance.trips[order].tolist()])))
 
@@ -82,7 +154,7 @@ def _csv(instance: Instance) -> dict[str, str]:
     nodes["centroid"] = (~instance.passable).astype(int).tolist()
     return {
         "links.csv": csv_text(_link_columns(instance, ("link", "from", "to"))),
-        "demand.csv": _demand_csv(instance, ("origin", "destination", "trips")),
+        **_traffic_files(instance, ("origin", "destination", "trips")),
         "nodes.csv": csv_text(nodes),
     }
 
@@ -104,7 +176,7 @@ def _gmns(instance: Instance) -> dict[str, str]:
     return {
         "link.csv": csv_text(links),
         "node.csv": csv_text(nodes),
-        "demand.csv": _demand_csv(instance, ("o_zone_id", "d_zone_id", "volume")),
+        **_traffic_files(instance, ("o_zone_id", "d_zone_id", "volume")),
         "zone.csv": csv_text({"zone_id": _named(instance, np.flatnonzero(instance.zone))}),
         "config.csv": csv_text({key: [value] for key, value in config.items() if value}),
     }
@@ -112,6 +184,11 @@ def _gmns(instance: Instance) -> dict[str, str]:
 
 def shortcomings(instance: Instance, file_format: str) -> list[str]:
     """What the format asks for and the instance cannot give."""
+    if instance.standing_toll.any():
+        return [
+            "warning: to charge the toll column again, "
+            f"pass --toll-weight {instance.existing_toll_share:g}"
+        ]
     unplaced = _axis(instance, 0).count("")
     if file_format == "gmns" and unplaced:
         return [
@@ -125,6 +202,8 @@ def _tntp(instance: Instance) -> dict[str, str]:
     bpr = _bpr_columns(instance)
     if bpr is None:
         raise InputError("TNTP holds BPR costs only and these are polynomials; use csv or gmns")
+    if instance.classes or instance.turns or not instance.costs.is_polynomial:
+        raise InputError("TNTP holds no classes, turns, preloads or delay but BPR; use csv or gmns")
     zone = instance.zone | instance.centroid
     order = np.lexsort((~zone, instance.passable))  # centroids, other zones, the rest
     number = np.argsort(order) + 1

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from instances.arrays import Id
+from instances.arrays import Floats, Id
 from instances.network import Instance
-from models.blocks.network import Data, add_network, network_data
+from models.blocks.network import Data, add_network, commodity_ids, network_data
 
 
 def add_flow(model: pyo.AbstractModel, elastic: bool = False) -> None:
@@ -26,7 +27,7 @@ def add_flow(model: pyo.AbstractModel, elastic: bool = False) -> None:
     def conserve(m: Any, d: Id, v: Id) -> Any:
         out = [m.flow[d, a] for a in m.leaving[v] if (d, a) in m.arcs]
         into = [m.flow[d, a] for a in m.entering[v] if (d, a) in m.arcs]
-        if v == d or not (out or into):
+        if v == m.root[d] or not (out or into):
             return pyo.Constraint.Skip
         trips = m.trips if elastic else m.demand
         return sum(out) - sum(into) == (trips[v, d] if (v, d) in m.pairs else 0)
@@ -36,6 +37,16 @@ def add_flow(model: pyo.AbstractModel, elastic: bool = False) -> None:
         return m.load_on[a] == sum(m.flow[d, a] for d in m.destinations if (d, a) in m.arcs)
 
 
+def class_flows(model: Any, instance: Instance) -> Floats:
+    """Of a solved model, classes by links in car units."""
+    layer = dict(zip(commodity_ids(instance), instance.commodities.layer))
+    position = {link: k for k, link in enumerate(instance.link_ids)}
+    flows = np.zeros(instance.barred.shape)
+    for (d, a), flow in model.flow.items():
+        flows[layer[d], position[a]] += max(flow.value or 0.0, 0.0)
+    return flows
+
+
 def flow_data(instance: Instance) -> Data:
     nodes = instance.node_ids
     leaving: dict[Id, list[Id]] = {node: [] for node in nodes}
@@ -43,8 +54,10 @@ def flow_data(instance: Instance) -> Data:
     for link, tail, head in zip(instance.link_ids, instance.tail, instance.head):
         leaving[nodes[tail]].append(link)
         entering[nodes[head]].append(link)
-    rows = sorted(zip(instance.destination, instance.origin, instance.trips.tolist()))
-    trips = {(nodes[o], nodes[d]): count for d, o, count in rows if o != d}
+    rows, ids = instance.travelling, commodity_ids(instance)
+    commodity = np.repeat(np.arange(len(ids)), np.diff(instance.commodities.start))
+    pairs = ((nodes[origin], ids[k]) for origin, k in zip(instance.origin[rows], commodity))
+    trips = dict(zip(pairs, instance.car_units[rows].tolist()))
     return network_data(instance) | {
         "leaving": leaving,
         "entering": entering,

@@ -1,4 +1,4 @@
-"""The network and its link costs. Everything is indexed by the user's own ids."""
+"""The network. Everything is indexed by the user's own ids."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -28,68 +28,53 @@ def link_values(variable: Any, links: Iterable[Id]) -> Floats:
     return np.array([variable[link].value or 0.0 for link in links])
 
 
-def destinations_of(instance: Instance) -> list[int]:
-    return np.unique(instance.destination[instance.origin != instance.destination]).tolist()
+def commodity_ids(instance: Instance) -> list[Id]:
+    """A destination's own id, and with classes DESTINATION:CLASS."""
+    nodes, (layers, destinations, _) = instance.node_ids, instance.commodities
+    if not instance.classes:
+        return [nodes[d] for d in destinations]
+    return [f"{nodes[d]}:{instance.classes[layer].name}" for layer, d in zip(layers, destinations)]
 
 
 def add_network(model: pyo.AbstractModel) -> None:
-    """`arcs` are the pairs (destination, link) that a route may use."""
+    """`arcs` are the pairs (destination, link) that a route may use.
+
+    A destination lies at the node `root`, and its class minds a unit of toll as `toll_weight`.
+    """
     model.nodes = pyo.Set(dimen=1)
     model.links = pyo.Set(dimen=1)
     model.destinations = pyo.Set(dimen=1)
     model.arcs = pyo.Set(dimen=2)
     model.tail = pyo.Param(model.links, within=pyo.Any)
     model.head = pyo.Param(model.links, within=pyo.Any)
+    model.root = pyo.Param(model.destinations, within=pyo.Any)
+    model.toll_weight = pyo.Param(model.destinations)
 
 
-def usable_links(instance: Instance, destination: int) -> Flags:
-    tail, head = instance.tail, instance.head
-    may_leave = instance.passable.copy()
-    may_leave[instance.origin[instance.destination == destination]] = True
-    may_enter = instance.passable[head] | (head == destination)
-    return may_leave[tail] & may_enter & (tail != destination) & (tail != head)
+def usable_links(instance: Instance, commodity: int) -> Flags:
+    tail, head, (layers, destinations, start) = instance.tail, instance.head, instance.commodities
+    root, may_leave = destinations[commodity], instance.passable.copy()
+    may_leave[instance.origin[instance.travelling[start[commodity] : start[commodity + 1]]]] = True
+    may_enter = (instance.passable[head] | (head == root)) & ~instance.barred[layers[commodity]]
+    return may_leave[tail] & may_enter & (tail != root) & (tail != head)
 
 
-def network_data(instance: Instance) -> Data:
+def network_data(instance: Instance, toll_weights: Floats | None = None) -> Data:
     advice = "use the default --method, which builds no such model, and no --solver or --write"
     check_memory(_BYTES_PER_ARC * instance.arc_count, "the direct model", advice)
-    nodes, links, destinations = instance.node_ids, instance.link_ids, destinations_of(instance)
+    nodes, links, ids = instance.node_ids, instance.link_ids, commodity_ids(instance)
+    weights = instance.toll_weights if toll_weights is None else toll_weights
     return {
         "nodes": list(nodes),
         "links": list(links),
-        "destinations": [nodes[d] for d in destinations],
+        "destinations": ids,
         "arcs": [
-            (nodes[d], links[a])
-            for d in destinations
-            for a in np.flatnonzero(usable_links(instance, d))
+            (d, links[a])
+            for k, d in enumerate(ids)
+            for a in np.flatnonzero(usable_links(instance, k))
         ],
         "tail": {link: nodes[node] for link, node in zip(links, instance.tail)},
         "head": {link: nodes[node] for link, node in zip(links, instance.head)},
-    }
-
-
-def add_link_costs(model: pyo.AbstractModel) -> None:
-    """time = base_time + Σ coefficient · (load / capacity) ** power, over a link's `terms`."""
-    model.terms = pyo.Set(dimen=2)
-    model.base_time = pyo.Param(model.links)
-    model.capacity = pyo.Param(model.links)
-    model.coefficient = pyo.Param(model.terms)
-    model.power = pyo.Param(model.terms)
-
-
-def total_delay(m: Any, a: Id, k: int) -> Any:
-    """Load times one term of a link's time."""
-    utilisation = m.load_on[a] / m.capacity[a]
-    return m.coefficient[a, k] * m.capacity[a] * utilisation ** (m.power[a, k] + 1)
-
-
-def link_cost_data(instance: Instance) -> Data:
-    costs = instance.costs
-    terms = {(instance.link_ids[a], int(k)): (a, k) for a, k in np.argwhere(costs.coefficient)}
-    return {
-        "terms": list(terms),
-        "base_time": by_link(instance, costs.constant),
-        "capacity": by_link(instance, costs.scale),
-        "coefficient": {term: float(costs.coefficient[at]) for term, at in terms.items()},
-        "power": {term: float(costs.power[at]) for term, at in terms.items()},
+        "root": {d: nodes[node] for d, node in zip(ids, instance.commodities.destination)},
+        "toll_weight": dict(zip(ids, weights[instance.commodities.layer].tolist())),
     }

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from instances.arrays import Flags, Floats, Id
 from instances.network import Instance
-from models.blocks.network import Data, add_network, by_link, destinations_of, network_data
+from models.blocks.network import Data, add_network, by_link, commodity_ids, network_data
 
 # Solvers cope with costs within this factor of 1.
 _TAME = 1e3
@@ -20,6 +20,8 @@ class Target:
 
     `used[d, a]` says whether link a carries flow to the d-th destination. `leeway[d, a]` is how
     far marginal-cost tolls leave it from a cheapest route: the optimum's measured error.
+    A class minds a unit of toll as its `weights` of time. `paying` are the vehicles that a toll is
+    taken from. Where the weights differ, `marginal_toll` are other tolls that are known to work.
     """
 
     flow: Floats
@@ -29,8 +31,14 @@ class Target:
     leeway: dict[tuple[int, int], float]
     allowed: Flags
     floor: Floats
+    weights: Floats
+    paying: Floats
     # The model's rows count in this many units of money, since solvers' tolerances are absolute.
     row_unit: float = 1.0
+
+    def costs(self, tolls: Floats) -> Floats:
+        """Classes by links."""
+        return np.maximum(self.time + np.outer(self.weights, tolls), 0.0)
 
     def in_money(self, money: float) -> "Target":
         """From typical link times to the user's units, in which one is worth `money`."""
@@ -87,8 +95,8 @@ def _add_equilibrium_conditions(model: pyo.AbstractModel) -> None:
     model.potential = pyo.Var(model.destinations, model.nodes)
 
     def detour(m: Any, d: Id, a: Id) -> Any:
-        onward = 0 if m.head[a] == d else m.potential[d, m.head[a]]
-        return m.time[a] + charge(m, a) + onward - m.potential[d, m.tail[a]]
+        onward = 0 if m.head[a] == m.root[d] else m.potential[d, m.head[a]]
+        return m.time[a] + m.toll_weight[d] * charge(m, a) + onward - m.potential[d, m.tail[a]]
 
     @model.Constraint(model.arcs)
     def no_shortcut(m: Any, d: Id, a: Id) -> Any:
@@ -109,16 +117,16 @@ def toll_data(instance: Instance, target: Target, complete: bool = True) -> Data
     data = {
         "links": list(links),
         "candidates": [links[a] for a in np.flatnonzero(target.allowed)],
-        "optimal_flow": by_link(instance, target.flow),
+        "optimal_flow": by_link(instance, target.paying),
         "floor": by_link(instance, target.floor),
         "row_unit": target.row_unit,
     }
     if not complete:
         return data
-    destinations = [instance.node_ids[d] for d in destinations_of(instance)]
+    destinations = commodity_ids(instance)
     return (
         data
-        | network_data(instance)
+        | network_data(instance, target.weights)
         | {
             "used": [(destinations[d], links[a]) for d, a in np.argwhere(target.used)],
             "time": by_link(instance, target.time / target.row_unit),

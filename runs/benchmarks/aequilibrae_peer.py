@@ -50,15 +50,17 @@ def _matrix(instance: Instance, zones: Any) -> Any:
     return matrix
 
 
-def biconjugate_frank_wolfe(name: str, gap: float, threads: int) -> tuple[float, str]:
+def _assignment(instance: Instance, gap: float, threads: int, skimmed: bool = False) -> Any:
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     warnings.simplefilter("ignore")
     from aequilibrae.paths import TrafficAssignment, TrafficClass
 
-    instance = load(name)
     zones = np.flatnonzero(instance.zone)
+    graph = _graph(instance, zones)
+    if skimmed:
+        graph.set_skimming(["free_flow_time"])
     assignment = TrafficAssignment()
-    assignment.set_classes([TrafficClass("car", _graph(instance, zones), _matrix(instance, zones))])
+    assignment.set_classes([TrafficClass("car", graph, _matrix(instance, zones))])
     assignment.set_vdf("BPR")
     assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
@@ -66,6 +68,19 @@ def biconjugate_frank_wolfe(name: str, gap: float, threads: int) -> tuple[float,
     assignment.set_algorithm("bfw")
     assignment.max_iter, assignment.rgap_target = 100_000, gap
     assignment.set_cores(threads)
+    return assignment
+
+
+def time_skims(instance: Instance, gap: float) -> Any:
+    """Zones by zones, the time of the fastest route at its equilibrium."""
+    assignment = _assignment(instance, gap, 1, skimmed=True)
+    assignment.execute()
+    return np.array(assignment.classes[0]._aon_results.skims.matrix["free_flow_time"])
+
+
+def biconjugate_frank_wolfe(name: str, gap: float, threads: int) -> tuple[float, str]:
+    instance = load(name)
+    assignment = _assignment(instance, gap, threads)
     began = time.perf_counter()
     assignment.execute()
     seconds = time.perf_counter() - began

@@ -16,7 +16,7 @@ from instances.loading import load
 Timing = tuple[float, str]
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     began = CLOCK.now()
     value = work()
     return CLOCK.now() - began, value
@@ -33,7 +33,7 @@ def solved(problem: str, name: str, repeats: int = 1, **options: Any) -> Timing:
         words.append(f"bound {result.bound:.8g}")
     if problem == "mintb" and "history" in details:
         words.append(f"found at {details['history']['seconds'][-1]:.1f} s")
-    shown = ("iterations", "booths", "verified", "share_of_first_best")
+    shown = ("iterations", "booths", "verified", "share_of_first_best", "first_best_gain")
     words += [
         f"{k} {details[k]:.4g}" if k != "verified" else f"{k} {details[k]}"
         for k in shown
@@ -57,7 +57,7 @@ def per_iteration(nodes: int) -> Timing:
     city = generate(
         nodes, zones=round(147 * (nodes / 1052) ** 0.5), pairs=round(4345 * nodes / 1052)
     )
-    seconds, found = _timed(lambda: user_equilibrium(city, 1e-8, Budget()))
+    seconds, found = timed(lambda: user_equilibrium(city, 1e-8, Budget()))
     size, count = city.link_count * len(found.pairs.destinations), len(found.history)
     return seconds / count, f"generated, links × destinations {size:,}, iterations {count}"
 
@@ -71,7 +71,7 @@ def reading(name: str, copies: int, file_format: str) -> Timing:
         )
         writer.start()
         writer.join()
-        seconds, found = _timed(lambda: load(folder))
+        seconds, found = timed(lambda: load(folder))
         size = sum(file.stat().st_size for file in found.sources)
     return seconds, f"{size / 1e6:.1f} MB, {len(found.trips):,} pairs"
 
@@ -117,7 +117,7 @@ def tariff_change(name: str, booths: int, incremental: bool) -> Timing:
             value, state.tariff[link] = evaluate(network, state), tariffs[link]
         return value
 
-    seconds, values = _timed(lambda: [phi(*change) for change in changes])
+    seconds, values = timed(lambda: [phi(*change) for change in changes])
     return seconds / len(changes), f"mean Φ {fmean(values):.8g}"
 
 
@@ -142,5 +142,5 @@ def oracle_query(name: str, how: str) -> Timing:
         return Oracle(instance, own, highest, Budget(), complete=True).solve(booths)
 
     answer = {"rebuilt": rebuilt, "remembering": oracle.tolls}.get(how, oracle.solve)
-    seconds, feasible = _timed(lambda: sum(answer(booths) is not None for booths in queries))
+    seconds, feasible = timed(lambda: sum(answer(booths) is not None for booths in queries))
     return seconds / len(queries), f"{feasible} of {len(queries)} feasible"

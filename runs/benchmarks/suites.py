@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from runs.benchmarks import contenders
+from runs.benchmarks import contenders, planning
 from runs.benchmarks.contenders import solved
 from runs.benchmarks.harness import Case
+from runs.benchmarks.tapb_peer import algorithm_b
 
 PAPER_NETWORKS = (
     *("siouxfalls", "friedrichshain", "prenzlauerberg", "tiergarten", "mitte"),
     *("mpf", "barcelona", "winnipeg", "chicago-sketch"),
 )
+_CENTRES = (("anaheim", 62), ("winnipeg", 460), ("chicago-sketch", 534), ("austin", 4646))
 
 
 def _frank_wolfe(*arguments: Any) -> tuple[float, str]:
@@ -26,10 +28,19 @@ def _methods(case: str, problem: str, name: str, methods: str, **options: Any) -
 
 
 def assignment() -> Iterator[Case]:
-    """User equilibrium, against AequilibraE, and how it scales"""
+    """User equilibrium, against tap-b and AequilibraE, and how it scales"""
+    for name, repeats in [("barcelona", 5), ("winnipeg", 5), ("chicago-sketch", 5), ("austin", 1)]:
+        ours = partial(solved, "ue", name, repeats, gap=1e-6, threads=2)
+        yield Case(
+            f"{name} to 1e-6, 2 threads",
+            {"assignment": ours, "tap-b": partial(algorithm_b, name, 1e-6, 2, False)},
+        )
     ours = partial(solved, "ue", "winnipeg", 5, gap=1e-6, threads=2)
-    peer = partial(_frank_wolfe, "winnipeg", 1e-6, 2)
-    yield Case("winnipeg to 1e-6, 2 threads", {"assignment": ours, "AequilibraE BFW": peer})
+    yield Case(
+        "winnipeg against Frank-Wolfe",
+        {"assignment": ours, "AequilibraE BFW": partial(_frank_wolfe, "winnipeg", 1e-6, 2)},
+    )
+    yield _methods("austin to 1e-10, 1 thread", "ue", "austin", "assignment", gap=1e-10, threads=1)
     for name in ("barcelona", "winnipeg", "chicago-sketch"):
         yield _methods(
             f"{name} to 1e-10, 1 thread", "ue", name, "assignment", repeats=5, gap=1e-10, threads=1
@@ -40,6 +51,36 @@ def assignment() -> Iterator[Case]:
         )
     sizes = {f"{n:,} nodes": partial(contenders.per_iteration, n) for n in (1052, 10520)}
     yield Case("one iteration on a city", dict(sizes))
+
+
+def start_up() -> Iterator[Case]:
+    """The whole command, against tap-b's"""
+    for name in ("barcelona", "winnipeg", "chicago-sketch"):
+        for gap in (1e-6, 1e-10):
+            ours, peer = (
+                partial(planning.whole_command, name, gap, 2),
+                partial(algorithm_b, name, gap, 2, True),
+            )
+            yield Case(f"{name} to {gap:g}", {"tollwright": ours, "tap-b": peer})
+
+
+def traffic() -> Iterator[Case]:
+    """Classes against one class and against pytraf, and elastic demand against fixed"""
+    classes = partial(planning.with_classes, "chicago-sketch", gap=1e-8)
+    yield Case(
+        "chicago-sketch by classes",
+        {"1 class": partial(classes, 1), "5 classes": partial(classes, 5)},
+    )
+    yield Case(
+        "chicago-sketch, 5 classes",
+        {"assignment": partial(classes, 5), "pytraf": partial(classes, 5, peer=True)},
+    )
+    for name, gap in [("chicago-sketch", 1e-8), ("austin", 1e-6)]:
+        warm = partial(planning.warm_equilibrium, name, gap=gap)
+        yield Case(
+            f"{name}, warm to {gap:g}",
+            {"fixed": partial(warm, 0.0), "elastic": partial(warm, -0.3)},
+        )
 
 
 def reading() -> Iterator[Case]:
@@ -137,10 +178,86 @@ def second_best() -> Iterator[Case]:
                     booths=booths,
                     **options,
                 )
-    yield _methods("winnipeg fixed, 10 booths", "toll-locations", "winnipeg", "auto", booths=10)
+
+
+def locations() -> Iterator[Case]:
+    """Toll locations in cities, against the plain baseline"""
+    for name, booths, elasticity, seconds in [
+        ("winnipeg", 10, 0.0, 60),
+        *(("chicago-sketch", booths, 0.0, 60) for booths in (10, 50, 200)),
+        ("chicago-sketch", 10, -0.3, 60),
+        *(("austin", 20, elasticity, 120) for elasticity in (0.0, -0.3)),
+    ]:
+        options: dict[str, Any] = {
+            "booths": booths,
+            "elasticity": elasticity,
+            "time_limit": seconds,
+        }
+        ours, plain = (
+            partial(solved, "toll-locations", name, **options),
+            partial(planning.baseline_locations, name, **options),
+        )
+        yield Case(
+            f"{name}, {booths} booths, elasticity {elasticity:g}", {"auto": ours, "baseline": plain}
+        )
+
+
+def cordons() -> Iterator[Case]:
+    """Cordon design with elastic demand, against the best ring round the same centre"""
+    # Each centre is the junction into which the most external cost flows without tolls.
+    for name, centre in _CENTRES:
+        booths, seconds = 20, 120 if name == "austin" else 60
+        options: dict[str, Any] = {
+            "around": [centre],
+            "booths": booths,
+            "elasticity": -0.5,
+            "time_limit": seconds,
+        }
+        ours, plain = (
+            partial(solved, "toll-cordon", name, **options),
+            partial(planning.best_ring, name, **options),
+        )
+        yield Case(f"{name}, {booths} booths", {"auto": ours, "best ring": plain})
+
+
+def proofs() -> Iterator[Case]:
+    """The exact methods, up to the sizes at which they stop being useful"""
+    for booths in range(1, 6):
+        yield _methods(
+            f"nine-node tollbooth, {booths}", "tollbooth", "nine-node", "milp", booths=booths
+        )
+    yield _methods(
+        "siouxfalls tollbooth, 2", "tollbooth", "siouxfalls", "milp", booths=2, time_limit=30
+    )
+    cases: list[tuple[str, str, dict[str, Any]]] = [
+        ("siouxfalls", "one price", {"links": "19->17"}),
+        ("siouxfalls", "two prices", {"links": "19->17,17->19"}),
+        ("siouxfalls", "three prices", {"links": "19->17,17->19,6->8", "time_limit": 30}),
+        (
+            "siouxfalls",
+            "elastic area",
+            {"cordon": "10,16,17", "charge": "area", "elasticity": -0.5},
+        ),
+        ("anaheim", "one price", {"cordon": "143,144,145,146", "charge": "entry"}),
+        ("chicago-sketch", "one price", {"links": "436->496,496->436", "uniform": True}),
+        ("siouxfalls", "one booth", {"booths": 1}),
+        ("siouxfalls", "two booths", {"booths": 2}),
+        ("anaheim", "one booth", {"booths": 1}),
+    ]
+    for name, what, options in cases:
+        problem = "toll-locations" if "booths" in options else "toll-levels"
+        yield _methods(f"{name}, {what}", problem, name, "exact", **options)
+
+
+def report() -> Iterator[Case]:
+    """The size of a large report, and the time until Chromium shows its map"""
+    yield Case("a generated city", {"report": partial(planning.report_in_browser, "city-11000-1")})
 
 
 SUITES: dict[str, Callable[[], Iterator[Case]]] = {
     suite.__name__.replace("_", "-"): suite
-    for suite in (assignment, reading, columns, refine, first_best, tollbooth, second_best)
+    for suite in (
+        *(assignment, start_up, traffic, reading, columns, refine, first_best, tollbooth),
+        *(second_best, locations, cordons, proofs, report),
+    )
 }

@@ -55,7 +55,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: value
+        name: ";".join(value) if name == "cordon" else value
         for name, value in options.items()
         if value is not False and value not in (None, [], ())
     }

@@ -5,24 +5,38 @@ from typing import Annotated
 
 import typer
 
+from runs.options import OPTIONS
 from runs.terminal import say
 
 
 def report(
-    source: Annotated[
-        Path, typer.Argument(metavar="RECORD_OR_STUDY", help="A record, or a folder from --out.")
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="RECORD_OR_STUDY...", help="A record, or a folder from --out."),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help=".html, .png, .svg or .geojson. Default: report.html."),
+        typer.Option(
+            metavar="FILE", help=".html, .png, .svg, .geojson or .gpkg. Default: report.html."
+        ),
+    ] = None,
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help=OPTIONS["time_unit"].help)
+    ] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="NAME", help=OPTIONS["currency"].help)
     ] = None,
 ) -> None:
-    """Show a record or a study as one offline HTML page, as pictures, or as GeoJSON.
+    """Show a record or a study as one offline HTML page, as pictures, or as a GIS layer.
 
-    Example: tollwright report booths/ --out booths.html
+    Several records of one instance are compared side by side, in comparison.html.
+
+    Example: tollwright report booths/ --out booths.html --time-unit minutes
     """
     from runs.reports.writing import write_report
 
-    target = out or (source / "report.html" if source.is_dir() else source.with_suffix(".html"))
-    for path in write_report(source, target):
+    first = sources[0]
+    beside = first / "report.html" if first.is_dir() else first.with_suffix(".html")
+    target = out or (Path("comparison.html") if len(sources) > 1 else beside)
+    for path in write_report(sources, target, time_unit, currency):
         say(f"wrote {path}")

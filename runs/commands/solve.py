@@ -41,6 +41,7 @@ Examples:
   tollwright solve mm1 --instance my_network/ --write mm1.lp --no-solve
   tollwright solve mintb --instance siouxfalls --out booths/
   tollwright solve toll-locations --instance anaheim --booths 5 --elasticity -0.5
+  tollwright solve toll-cordon --instance siouxfalls --around 10 --booths 6 --elasticity -0.5
 
 Exit status: 0 solved, 2 bad input, 3 infeasible or none found, 130 interrupted.
 """
@@ -65,15 +66,21 @@ def solve(
     resolve(problem, method, given(options))  # usage errors come before the slow imports
     if no_solve and not write:
         raise InputError("--no-solve needs --write FILE")
+    if options["skims"] and not out:
+        raise InputError("--skims needs --out DIR")
     from runs.result import result_outputs
     from runs.solving import prepare
 
     job = prepare(problem, instance, method, given(options))
     show_notes(job.instance.notes)
-    if not quiet:
+    if write and not quiet:
         announce_compilation()
     if out and not no_solve:
-        guard(result_outputs(out), job.inputs)
+        tables = ["skims.csv", "skims.omx"] * bool(job.options.skims)
+        tables += ["select_link.csv"] * (job.options.select_link is not None)
+        # A run may go on from its own last record, and replace it.
+        inputs = job.having(replace(job.options, start=None)).inputs
+        guard(result_outputs(out, tables), inputs)
     if write:
         from runs.modelling import export_job, export_outputs
 
@@ -91,10 +98,21 @@ solve.__doc__ = _HELP
 def _run_with_progress(job: "Job", quiet: bool) -> "Result":
     from runs.solving import run
 
+    warned: list[float] = []
+
+    def overrun(seconds: float) -> None:
+        if not warned:
+            warned.append(seconds)
+            warn(f"note: an honest answer takes about {seconds:.0f} s here, more than --time-limit")
+
     limit = job.budget.seconds if math.isfinite(job.budget.seconds) else None
     with progress_bar(job.problem, limit, quiet) as update, stop_on_ctrl_c(job.budget.interrupted):
         clock = job.budget.restarted()
-        budget = replace(job.budget, on_progress=lambda text: update(text, clock.elapsed))
+        if not quiet:
+            announce_compilation(lambda text: update(text, clock.elapsed))
+        budget = replace(
+            job.budget, on_progress=lambda text: update(text, clock.elapsed), on_overrun=overrun
+        )
         return run(replace(job, budget=budget))
 
 
@@ -112,6 +130,8 @@ def _present(result: "Result", as_json: bool, quiet: bool, out: Path | None) -> 
         warn("no solution was found in time" if result.status == "no_solution" else result.status)
     if out:
         result.save(out)
+        if result.options.get("skims") and solved and not (out / "skims.omx").exists():
+            warn("note: skims.omx needs h5py: pip install 'tollwright[omx]'")
     raise typer.Exit(
         INTERRUPTED if "interrupted" in result.details else 0 if solved else NO_SOLUTION
     )

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -59,11 +59,17 @@ def study(
                     warn(f"{run.name} failed: {failure}")
     finally:
         rows = summary.save_summary(folder)
+    show_summary(rows, as_json, quiet)
+    if any(row["failed"] for row in rows):
+        raise typer.Exit(NO_SOLUTION)
+
+
+def show_summary(rows: list[dict[str, Any]], as_json: bool, quiet: bool) -> None:
+    from runs.studies.summary import shown_columns
+
     if as_json:
         say(json.dumps(rows, allow_nan=False))
     elif not quiet:
-        header = summary.shown_columns(rows)
+        header = shown_columns(rows)
         cells = [[percent(row[c]) if c == "gap" else row[c] for c in header] for row in rows]
         say(table_text(header, cells))
-    if any(row["failed"] for row in rows):
-        raise typer.Exit(NO_SOLUTION)

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from instances.catalog import cache_folder
@@ -15,6 +15,7 @@ from runs.gaps.submission import read_submission
 from runs.job import Job
 from runs.options import Options
 from runs.portable import fingerprint, self_contained
+from runs.problems.tollbooth import plain_network
 from runs.solving import new_job, run, versions
 from runs.table import PROBLEMS
 
@@ -55,7 +56,7 @@ class Assessor:
             return Verdict(str(path), "invalid", claimed=claimed, remarks=str(error).splitlines())
         claimed = None if claim is None else float(claim)
         job = job.having(score.options.over(job.options))
-        bound = self._reference_bound(job) if score.bound is None else score.bound
+        bound = self._reference_bound(job, score.reference) if score.reference else score.bound
         verdict = Verdict(
             str(path),
             "valid" if score.complete else "unchecked",
@@ -82,10 +83,14 @@ class Assessor:
             )
         return verdict
 
-    def _reference_bound(self, job: Job) -> float | None:
+    def _reference_bound(self, job: Job, reference: str) -> float | None:
         """Solved once for all files, and kept in the cache if it is proven to be the optimum."""
-        if job.problem == "tollbooth":
-            job = new_job("mm2", "assignment", job.instance, Options(threads=job.budget.threads))
+        if reference == "mm2":
+            job = new_job(
+                "mm2", "assignment", plain_network(job), Options(threads=job.budget.threads)
+            )
+        elif reference != "own":
+            job = replace(job, method=reference)
         key = fingerprint(self_contained(job), ignoring=("threads", "time_limit", "seed"))
         file = cache_folder() / f"bounds-{versions().get('tollwright')}" / f"{key}.json"
         with suppress(OSError, ValueError, TypeError):

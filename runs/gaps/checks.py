@@ -17,13 +17,17 @@ _ROUNDED = 1 + 1e-5
 
 @dataclass
 class Score:
-    """`bound` is given where scoring finds it anyway. A `doubt` flags the result."""
+    """`bound` is given where scoring finds it anyway. A `doubt` flags the result.
+
+    The `reference` gives the bound otherwise: "own" for the job's method, another method, or mm2.
+    """
 
     objective: float
     bound: float | None = None
     remarks: list[str] = field(default_factory=list)
     complete: bool = True
     doubt: str | None = None
+    reference: str | None = "own"
     # What the problem solved for the bound needs beyond the job's own options.
     options: Options = field(default_factory=Options)
 

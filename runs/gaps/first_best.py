@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from algorithms.assignment.fees import Charges, revenue_of
 from algorithms.assignment.solver import Assignment
 from algorithms.assignment.ties import LEANING, leaning_equilibrium
 from algorithms.first_best.oracle import Oracle
@@ -20,23 +21,28 @@ from runs.problems import first_best
 def score(job: Job, found: Submission, tolerance: float) -> Score:
     """Tolls are judged by where drivers go under them, which no choice of optimum can sway."""
     optima = first_best.optima_of(job)
+    if not optima.targets:
+        raise InputError(first_best.unreachable(job))
     if found.sites is not None:
-        return _sites(job, optima, found.sites)
-    instance, target, money = job.instance, optima.targets[0], optima.unit * job.value_of_time
-    tolls = checked_tolls(job, found, target.allowed, target.floor * money, money)
+        return _sites(job, optima, job.instance.padded(found.sites))
+    instance, target, money = optima.instance, optima.targets[0], optima.unit * job.value_of_time
+    floor = target.floor[: job.instance.link_count] * money
+    tolls = job.instance.padded(checked_tolls(job, found, job.candidates(), floor, money))
     assignment, budget = Assignment(instance, job.budget.threads), job.budget.unlimited()
+    charges = Charges(tolls / job.value_of_time)
     # Rounded tolls may tip a tie the wrong way, by as much as the tolerance.
-    best, worst = (
-        leaning_equilibrium(assignment, tolls / job.value_of_time, leaning, budget).flow
+    kindest, harshest = (
+        leaning_equilibrium(assignment, charges, leaning, budget)
         for leaning in (-max(tolerance, LEANING), LEANING)
     )
+    best, worst = kindest.flow, harshest.flow
     enough = optima.phi * (1 + max(tolerance, LEANING))
     if instance.phi(best) > enough:
         raise InputError(
             "these tolls do not make the system optimum an equilibrium: drivers reach "
             f"Φ = {instance.phi(best):.6g}, not {optima.phi:.6g}; toll-levels scores any tolls"
         )
-    if job.problem == "mscp":
+    if job.problem == "mscp" and np.all(target.weights == 1):
         error = np.abs(tolls - money * target.marginal_toll * target.allowed)
         refuse(job, error > 100 * tolerance * tolls.max(), "does not charge its marginal cost")
     if job.problem == "mintb":
@@ -46,8 +52,12 @@ def score(job: Job, found: Submission, tolerance: float) -> Score:
             result.options = Options(max_toll=float(tolls.max()))
     else:
         nearest = min(optima.targets, key=lambda other: np.abs(other.flow - best).sum())
-        flow = nearest.flow if optima.exhaustive else best
-        result = Score(float(tolls.max() if job.problem == "minmax" else tolls @ flow))
+        revenue = (
+            tolls @ nearest.paying
+            if optima.exhaustive
+            else job.value_of_time * revenue_of(instance, charges, kindest)
+        )
+        result = Score(float(tolls.max() if job.problem == "minmax" else revenue))
     if instance.phi(worst) > enough:
         result.doubt = (
             f"its tolls leave ties: drivers may reach the optimal Φ = {optima.phi:.6g}, "
@@ -64,7 +74,11 @@ def _with_scope(result: Score, optima: Optima) -> Score:
 
 def _sites(job: Job, optima: Optima, sites: Flags) -> Score:
     check_booths(job, sites, optima.targets[0].allowed)
-    instance, budget, money = job.instance, job.budget.unlimited(), optima.unit * job.value_of_time
+    instance, budget, money = (
+        optima.instance,
+        job.budget.unlimited(),
+        optima.unit * job.value_of_time,
+    )
     limit, values = "", []
     if job.problem == "mintb":
         highest = first_best.max_toll(job, optima)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from algorithms.assignment.curves import Curves, driver_curves, marginal_curves
-from algorithms.assignment.solver import Assignment
+from algorithms.assignment.solver import Assignment, user_equilibrium
 from algorithms.budget import Budget
 from algorithms.columns.piecewise import least_piecewise_cost
 from instances.arrays import Floats
@@ -11,12 +11,14 @@ from instances.errors import InputError
 from instances.network import Instance
 from models.linearisation import Lines
 
+_PENALTY_WEIGHT = 100
+
 
 def check_balance(instance: Instance, flow: Floats, tolerance: float) -> None:
     slack, nodes = tolerance * instance.total_trips, instance.node_count
     for link in np.flatnonzero(flow < -slack)[:1]:
         raise InputError(f"link {instance.link_label(link)} has the negative flow {flow[link]:g}")
-    trips = instance.trips * (instance.origin != instance.destination)
+    trips = instance.car_units * (instance.origin != instance.destination)
     leaving = np.bincount(instance.tail, flow, nodes) - np.bincount(instance.origin, trips, nodes)
     arriving = np.bincount(instance.destination, trips, nodes)
     entering = np.bincount(instance.head, flow, nodes) - arriving
@@ -30,6 +32,24 @@ def check_balance(instance: Instance, flow: Floats, tolerance: float) -> None:
         raise InputError(
             f"flow passes through zone {instance.node_ids[node]}; --through-zones allows that"
         )
+
+
+def with_turn_flows(instance: Instance, flow: Floats, budget: Budget) -> Floats:
+    """On the expanded network, with the turns that fit these flows at the least penalty."""
+    network, count = instance.expanded, instance.link_count
+    if network is instance:
+        return flow
+    # Any overflow weighs far more than all the penalties that it could save.
+    penalties = network.costs.constant[count:] / (
+        _PENALTY_WEIGHT * network.costs.constant[count:].max() or 1.0
+    )
+    lines = Lines(
+        np.arange(network.link_count), np.append(np.ones(count), penalties), -instance.padded(flow)
+    )
+    start = user_equilibrium(network, 1e-6, budget.share(0.3))
+    least = least_piecewise_cost(network, lines, start, budget).flow
+    assert least is not None
+    return np.append(flow, least[count:])
 
 
 def carries_demand(

@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from instances.arrays import Flags, Floats
 from instances.errors import Findings, InputError
-from instances.formats.link_values import read_link_values
+from instances.formats.link_values import class_columns, is_file_name, read_link_values
 from instances.formats.text import read_text
 from runs.gaps import solver_files
 from runs.job import Job
 from runs.options import Options
 from runs.result import Result
+from runs.starts import Start, read_start, start_in
 
 # Options of a record that say which problem it answers.
 _DEFINING = (
     *("booths", "booth_cost", "max_tariff", "max_toll", "max_subsidy", "uniform"),
     *("elasticity", "demand_curve", "value_of_time", "linearisation", "breakpoints"),
+    *("charge", "price", "min_revenue", "toll_step", "no_connectors"),
 )
 
 
@@ -26,6 +29,10 @@ class Submission:
     flow: Floats | None = None
     toll: Floats | None = None
     sites: Flags | None = None
+    # By class, its vehicles on each link.
+    class_flows: Floats | None = None
+    # A cordon, or cordons' prices.
+    start: Start | None = None
     # Text where a person wrote it, as its digits tell how far it was rounded.
     claimed: float | str | None = None
     options: Options = field(default_factory=Options)
@@ -33,15 +40,20 @@ class Submission:
 
 def read_submission(path: Path, job: Job) -> Submission:
     text = "{" if path.is_dir() else read_text(path, Findings())
+    if job.problem == "toll-cordon" and not (path.is_dir() or '"format"' in text[:200]):
+        return Submission(start=read_start(path, job))
     if text.lstrip().startswith("{"):
         return _from_record(Result.load(path), job)
     if solver_files.is_solution(text):
         claimed, flow, toll = solver_files.read_solution(text, job)
-        return Submission(flow, toll, claimed=claimed)
+        # The toll booth model's own objective is only a tangent's estimate of Φ.
+        return Submission(flow, toll, claimed=None if job.problem == "tollbooth" else claimed)
     values = read_link_values(path, job.instance)
     found = Submission(claimed=values.claimed_objective)
     if "flow" in values.table:
         found.flow = values.column("flow", signed=True)
+    if (roles := class_columns(job.instance)) and all(role in values.table for role in roles):
+        found.class_flows = np.array([values.column(role, signed=True) for role in roles])
     for role in ("toll", "tariff"):
         if role in values.table:
             found.toll = values.column(role, signed=True)
@@ -72,5 +84,20 @@ def _from_record(record: Result, job: Job) -> Submission:
     if same:
         found.claimed = record.objective
         defining["tolls"] = links["toll"] if "tolls" in record.options else None
+        defining |= _places(record, job)
+    if roles := class_columns(instance):
+        found.class_flows = np.array([links[role] for role in roles], float)
     found.options = Options.of(defining)
+    found.start = start_in(record, job.having(job.options.over(found.options)))
     return found
+
+
+def _places(record: Result, job: Job) -> dict[str, Any]:
+    """Where the record's charges had to lie, as far as it tells without other files."""
+    places = {name: record.options.get(name) for name in ("links", "around")}
+    places = {name: v for name, v in places.items() if not (isinstance(v, str) and is_file_name(v))}
+    if "cordon" in record.options:
+        places["cordon"] = record.details.get("cordons", record.options["cordon"])
+    if job.problem == "ue" and "tolls" in record.options and record.details.get("charge") != "area":
+        return dict.fromkeys(["charge", "price"])  # its toll column holds the cordon's too
+    return places if job.options.links is None and job.options.cordon is None else {}

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from runs.problems import equilibrium, first_best, mm1, mm3, second_best, tollbooth
+    from runs.problems import cordons, equilibrium, first_best, mm1, mm3, second_best, tollbooth
 
-__all__ = ["equilibrium", "first_best", "mm1", "mm3", "second_best", "tollbooth"]
+__all__ = ["cordons", "equilibrium", "first_best", "mm1", "mm3", "second_best", "tollbooth"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,72 +1,56 @@
 """The system optimum (mm2) and the user equilibrium (ue)."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from algorithms.assignment.certificate import Traffic, calibrated_demand
+from algorithms.assignment.certificate import Certificate, Traffic
+from algorithms.assignment.fees import revenue_of
+from algorithms.assignment.solver import HONEST_GAP, Assignment, Equilibrium
 from algorithms.budget import CLOCK
-from instances.arrays import Floats
-from instances.errors import InputError
-from instances.formats.link_values import read_tolls
-from instances.network import Instance
-from models.demand import Elasticity
 from models.status import Status
 from runs.job import Answer, Job
+from runs.problems import charges as charging
+from runs.problems.traffic import with_flows, with_routes
 
 DEFAULT_GAP = 1e-12
+# The share of the time for the equilibrium without tolls, where there is one with tolls too.
+_UNTOLLED_SHARE = 0.4
 
 
-def check_tolls(instance: Instance, tolls: Floats) -> Floats:
-    """`tolls` are in units of time."""
-    valid = np.isfinite(tolls) & (tolls >= -instance.costs.constant * (1 + 1e-9))
-    if not valid.all():
-        raise InputError(
-            f"the toll of link {instance.link_label(valid.argmin())} is not finite, or is a "
-            "subsidy above its free-flow time"
+def _traffic(
+    job: Job, gap: float = DEFAULT_GAP, appraised: bool = True
+) -> tuple[Traffic, Equilibrium | None]:
+    """And the untolled equilibrium, if demand is calibrated on it or tolls are compared with it."""
+    network, budget = job.network, job.budget
+    if job.problem == "mm2":
+        return Traffic(network, None, None, budget.threads), None
+    charges, elasticity, base = charging.charges_of(job), charging.elasticity_of(job), None
+    if elasticity or (charges.any and appraised):
+        assignment, free = Assignment(network, budget.threads), charges.none
+        base = (
+            assignment.under(free, max(gap, HONEST_GAP), budget.unlimited(2))
+            if elasticity
+            else None
         )
-    return np.maximum(tolls, -instance.costs.constant)
-
-
-def elasticity_of(job: Job) -> Elasticity | None:
-    options = job.options
-    if options.elasticity:
-        return Elasticity(options.elasticity, linear=options.demand_curve != "constant")
-    if options.demand_curve:
-        raise InputError("--demand-curve needs a negative --elasticity")
-    return None
-
-
-def settled_demand(job: Job) -> dict[str, Any]:
-    return {"demand_curve": job.options.demand_curve or "linear"} if job.options.elasticity else {}
-
-
-def tolls_of(job: Job) -> Floats:
-    """The job's tolls in units of time."""
-    if job.options.tolls is None:
-        return np.zeros(job.instance.link_count)
-    tolls = read_tolls(job.instance, job.options.tolls)
-    return check_tolls(job.instance, tolls / job.value_of_time)
-
-
-def _traffic(job: Job) -> Traffic:
-    tolls = None if job.problem == "mm2" else tolls_of(job)
-    demand = calibrated_demand(job.instance, elasticity_of(job), job.budget.unlimited())
-    return Traffic(job.instance, tolls, demand, job.budget.threads)
+        base = assignment.under(free, gap, budget.share(_UNTOLLED_SHARE), base)
+    demand = elasticity.through(network, base.trips, base.cheapest) if elasticity and base else None
+    return Traffic(network, charges, demand, budget.threads), base
 
 
 def model(job: Job) -> Any:
     from algorithms.assignment.by_model import equilibrium_model
 
-    traffic = _traffic(job)
-    return equilibrium_model(job.instance, traffic.tolls, traffic.demand)
+    traffic, _ = _traffic(job, appraised=False)
+    tolls = charging.link_tolls(traffic.charges) if traffic.charges else None
+    return equilibrium_model(job.network, tolls, traffic.demand)
 
 
 def by_assignment(job: Job) -> Answer:
-    traffic, gap = _traffic(job), DEFAULT_GAP if job.options.gap is None else job.options.gap
-    found = traffic.assignment.solve(traffic.curves, gap, job.budget)
+    gap = DEFAULT_GAP if job.options.gap is None else job.options.gap
+    traffic, base = _traffic(job, gap)
+    found, proof = traffic.solve(gap, job.budget, base)
     seconds, gaps = zip(*found.history)
-    answer = _answer(job, traffic, found.flow, found.trips)
+    answer = _answer(job, traffic, proof, found, base)
     answer.details |= {
         "iterations": len(gaps),
         "history": {"seconds": seconds, "relative_gap": gaps},
@@ -79,22 +63,39 @@ def by_model(job: Job) -> Answer:
     with CLOCK.stopped():
         from algorithms.assignment.by_model import solve_by_model
 
-    traffic = _traffic(job)
-    found = solve_by_model(
-        job.instance, traffic.tolls, traffic.demand, job.options.solver, job.budget
+    traffic, base = _traffic(job)
+    tolls = charging.link_tolls(traffic.charges) if traffic.charges else None
+    found = solve_by_model(job.network, tolls, traffic.demand, job.options.solver, job.budget)
+    if not found:
+        return Answer(Status.NO_SOLUTION)
+    (flows, trips), proof = found, traffic.certificate(*found)
+    answer = Answer(
+        proof.status, proof.objective, proof.bound, details={"relative_gap": proof.relative_gap}
     )
-    return _answer(job, traffic, *found) if found else Answer(Status.NO_SOLUTION)
+    if base:  # a model has no routes, and the appraisal needs them
+        answer = _answer(job, traffic, proof, traffic.solve(DEFAULT_GAP, job.budget, base)[0], base)
+    return with_flows(job, answer, flows, trips if traffic.demand else None)
 
 
-def _answer(job: Job, traffic: Traffic, flow: Floats, trips: Floats) -> Answer:
-    proof = traffic.certificate(flow, trips)
-    answer = Answer(proof.status, proof.objective, proof.bound, flow, settled=settled_demand(job))
+def _answer(
+    job: Job, traffic: Traffic, proof: Certificate, found: Equilibrium, base: Equilibrium | None
+) -> Answer:
+    answer = Answer(
+        proof.status, proof.objective, proof.bound, settled=charging.settled_demand(job)
+    )
     answer.details["relative_gap"] = proof.relative_gap
-    if traffic.tolls is not None and traffic.tolls.any():
-        answer.toll = job.value_of_time * traffic.tolls
-        answer.details["revenue"] = float(answer.toll @ flow)
-    if traffic.demand:
-        answer.details["trips"] = (
-            job.instance.total_trips + (trips - traffic.demand.base_trips).sum()
-        )
+    charges, cordons = traffic.charges, charging.cordons_of(job)
+    if cordons:
+        prices = charging.prices_of(job, len(cordons))
+        answer.details |= charging.cordon_details(job, cordons, prices)
+        answer.settled["price"] = prices[0] if len(prices) == 1 else prices
+    if charges is None or not charges.any:
+        return with_routes(job, answer, found, demand=traffic.demand)
+    answer = replace(answer, toll=job.value_of_time * charges.link)
+    answer = with_routes(job, answer, found, charges, base, traffic.demand, cordons)
+    total = answer.sections["appraisal"]["total"]
+    answer.details |= {
+        "revenue": job.value_of_time * revenue_of(job.network, charges, found),
+        "welfare_gain": total["surplus_change"] + total["tolls_paid"],
+    }
     return answer

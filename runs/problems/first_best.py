@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 
 import models
+from algorithms.assignment.fees import Charges, revenue_of
 from algorithms.first_best import booths
 from algorithms.first_best.genetic import GamintbParams
 from algorithms.first_best.linear import TollProblem, best_tolls
 from algorithms.first_best.target import Optima, system_optima
-from algorithms.first_best.verification import FirstBest, flows_under
+from algorithms.first_best.verification import FirstBest, equilibria_under
+from instances.errors import InputError
+from models.blocks.toll_set import Target
 from models.status import Status
 from runs.job import Answer, Job
+from runs.problems.traffic import with_routes
+from runs.starts import start_of
 
 _ONE_OPTIMUM = (
     "where link times are constant, other flows may be as good as the system optimum found, "
@@ -28,7 +33,14 @@ def _max_subsidy(job: Job) -> float:
 
 def optima_of(job: Job, every: bool = True) -> Optima:
     budget = job.budget.unlimited()
-    return system_optima(job.instance, job.candidates(), _max_subsidy(job), budget, every)
+    network = (
+        replace(job.network, existing_toll_share=0.0)
+        if job.network.standing_toll.any()
+        else job.network
+    )
+    return system_optima(
+        network, job.instance.padded(job.candidates()), _max_subsidy(job), budget, every
+    )
 
 
 def toll_problem(job: Job, direct: bool = False) -> TollProblem:
@@ -42,23 +54,28 @@ def max_toll(job: Job, optima: Optima) -> float:
     return booths.ample_toll(optima, job.budget)
 
 
+def _first_target(job: Job, optima: Optima) -> Target:
+    if not optima.targets:
+        raise InputError(unreachable(job))
+    return optima.targets[0].in_money(optima.unit * job.value_of_time)
+
+
 def model(job: Job) -> Any:
     optima = optima_of(job, every=False)
-    target = optima.targets[0].in_money(optima.unit * job.value_of_time)
-    return toll_problem(job).concrete(job.instance, target, True)
+    return toll_problem(job).concrete(optima.instance, _first_target(job, optima), True)
 
 
 def booth_model(job: Job) -> Any:
     optima = optima_of(job, every=False)
     money = optima.unit * job.value_of_time
     return booths.big_m_model(
-        job.instance, optima.targets[0].in_money(money), money * max_toll(job, optima)
+        optima.instance, _first_target(job, optima), money * max_toll(job, optima)
     )
 
 
 def linear(job: Job, direct: bool) -> Answer:
     # Marginal costs are the same at every optimum.
-    plain = job.problem == "mscp" and job.options.candidates is None
+    plain = job.problem == "mscp" and all(job.candidates()) and not job.instance.classes
     optima = optima_of(job, every=not plain)
     found = best_tolls(optima, toll_problem(job, direct), job.budget)
     answer = _answer(
@@ -94,13 +111,19 @@ def _fewest_booths(
     failure: str = "no solution was found in time",
     many_queries: bool = False,
 ) -> Answer:
-    optima = optima_of(job)
-    highest = max_toll(job, optima)
-    found = booths.fewest_booths(optima, method, highest, job.budget, many_queries)
+    start, optima = start_of(job), optima_of(job)
+    highest, sites = max_toll(job, optima), None
+    if start:
+        sites = job.instance.padded(start.sites_for(job, job.candidates()))
+        if start.tolls is not None and not job.options.max_toll:
+            highest = max(highest, start.tolls.max() / (optima.unit * job.value_of_time))
+    found = booths.fewest_booths(optima, method, highest, job.budget, many_queries, sites)
     answer = _answer(job, optima, found, 1, optima.exhaustive)
     answer.details["max_toll"] = job.options.max_toll or highest * optima.unit * job.value_of_time
     if found.status is Status.NO_SOLUTION:
         answer.message = f"{failure}; --method search always has one"
+    elif sites is not None and (found.objective or 0) > sites.sum():
+        answer.add_note("no tolls on the booths of --start alone bring about the system optimum")
     return answer
 
 
@@ -111,35 +134,41 @@ def _answer(job: Job, optima: Optima, found: FirstBest, scale: float, for_all: b
         "bound_holds_for": "every optimum" if for_all else "the optimum found"
     }
     answer = Answer(found.status, objective, bound, details=details)
-    remarks = [_unreachable(job)] if found.status is Status.INFEASIBLE else []
+    remarks = [unreachable(job)] if found.status is Status.INFEASIBLE else []
     if found.tolls is not None and found.worst is not None:
-        instance, tolls = job.instance, found.tolls * optima.unit
-        answer.flow, untolled = flows_under(optima, found.tolls, found.worst, job.budget.threads)
-        answer.toll, answer.columns = tolls * job.value_of_time, {"untolled_flow": untolled}
+        instance, charges = optima.instance, Charges(found.tolls * optima.unit)
+        reached, untolled = equilibria_under(optima, found.tolls, found.worst, job.budget)
+        answer.toll, phi = charges.link * job.value_of_time, instance.phi(reached.flow)
+        if job.instance.standing_toll.any():
+            job = replace(job, instance=replace(job.instance, existing_toll_share=0.0))
+            remarks.append("these tolls take the place of those in the network's file")
+        answer = with_routes(job, answer, reached, charges, untolled)
         answer.details |= {
-            "booths": np.count_nonzero(tolls),
-            "revenue": float(answer.toll @ answer.flow),
-            "highest_toll": answer.toll.max(),
-            "untolled_phi": instance.phi(untolled),
+            "booths": np.count_nonzero(charges.link),
+            "revenue": job.value_of_time * revenue_of(instance, charges, reached),
+            "highest_toll": job.value_of_time * charges.link.max(),
             "optimal_phi": optima.phi,
-            "reached_phi": instance.phi(answer.flow),
+            "reached_phi": phi,
             "verified": found.verified,
         }
         if not found.verified:
             remarks.append(
                 f"under these tolls the optimum, Φ = {optima.phi:.6g}, is an equilibrium, but "
-                f"so is Φ = {instance.phi(answer.flow):.6g}: the tolls leave ties between routes "
+                f"so is Φ = {phi:.6g}: the tolls leave ties between routes "
                 "whose times hardly depend on their flow"
             )
-    answer.message = "; ".join(remarks + [_ONE_OPTIMUM] * (not for_all)) or None
+    for remark in remarks + [_ONE_OPTIMUM] * (not for_all):
+        answer.add_note(remark)
     return answer
 
 
-def _unreachable(job: Job) -> str:
+def unreachable(job: Job) -> str:
     tolls = "marginal-cost tolls" if job.problem == "mscp" else "tolls"
     tolls += f" of at most {job.options.max_toll:g}" if job.options.max_toll else ""
-    links = "any links" if job.options.candidates is None else "the candidate links"
+    links = "any links" if job.candidates().all() else "the candidate links"
+    exempt = ", ".join(kind.name for kind in job.instance.classes if not kind.toll_factor)
+    cause = f" while no toll can steer the exempt class {exempt}" * bool(exempt)
     return (
-        f"{tolls} on {links} cannot bring about the system optimum; "
+        f"{tolls} on {links} cannot bring about the system optimum{cause}; "
         "toll-levels finds the best that given links can do"
     )

@@ -6,6 +6,7 @@ from algorithms.columns.utilisation import bottlenecks, least_utilisation
 from instances.errors import InputError
 from models import mm1
 from runs.job import Answer, Job
+from runs.problems.traffic import by_class, with_flows
 
 
 def model(job: Job) -> Any:
@@ -13,7 +14,7 @@ def model(job: Job) -> Any:
 
 
 def solve(job: Job, direct: bool) -> Answer:
-    instance = job.instance
+    instance = job.network
     if not instance.costs.capacity.any():
         raise InputError(f"{instance.name} states no capacities, so there is no utilisation")
     solution = least_utilisation(instance, direct, job.options.solver, job.budget)
@@ -21,4 +22,9 @@ def solve(job: Job, direct: bool) -> Answer:
     if solution.flow is not None:
         fullest = bottlenecks(instance, solution.flow, solution.prices)
         details["bottlenecks"] = [instance.link_ids[link] for link in fullest]
-    return Answer(solution.status, solution.objective, solution.bound, solution.flow, None, details)
+    answer = Answer(solution.status, solution.objective, solution.bound, details=details)
+    return (
+        answer
+        if solution.flow is None
+        else with_flows(job, answer, by_class(solution.flow, solution.shares))
+    )

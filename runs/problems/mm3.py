@@ -12,6 +12,7 @@ from models import mm3
 from models.linearisation import DEFAULT_BREAKPOINTS, linearise
 from models.status import Status, relative_gap
 from runs.job import Answer, Job
+from runs.problems.traffic import by_class, with_flows
 
 _CURVE_POINTS = 121
 
@@ -52,7 +53,7 @@ def solve(job: Job, direct: bool) -> Answer:
     )
     if params.refine and len(params.sides) < 2:
         raise InputError("--refine needs both linearisations")
-    found = estimate(job.instance, params, job.budget)
+    found = estimate(job.network, params, job.budget)
     main, details = found.sides[params.sides[0]], _details(found, params)
     settled = {
         "breakpoints": params.utilisations,
@@ -62,16 +63,16 @@ def solve(job: Job, direct: bool) -> Answer:
         return Answer(main.status, bound=found.lower_bound, details=details, settled=settled)
     proven = all(side.status is Status.OPTIMAL for side in found.sides.values())
     flows = {f"{name}_flow": s.flow for name, s in found.sides.items() if s.flow is not None}
-    return Answer(
+    answer = Answer(
         Status.OPTIMAL if proven else Status.FEASIBLE,
         main.objective,
         found.lower_bound,
-        main.flow,
         details=details | {"curve": _curve(found, main.flow)},
         columns=flows if len(found.sides) > 1 else {},
         message=_advice(found, params.refine, list(flows.values())),
         settled=settled,
     )
+    return with_flows(job, answer, by_class(main.flow, main.shares))
 
 
 def _details(found: Estimates, params: EstimateParams) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Second-best tolls: levels on given links, and locations with their levels."""
+"""Second-best tolls: levels on given links or cordons, and locations with their levels."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -6,199 +6,249 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.assignment.solver import user_equilibrium
+from algorithms.assignment.fees import Charges
+from algorithms.cordons.problem import cordon_levels
 from algorithms.evolution import Progress
-from algorithms.second_best import genetic, islands, methods
+from algorithms.second_best import exact, genetic, islands, methods
 from algorithms.second_best import levels as levelling
 from algorithms.second_best import locate as indexing
 from algorithms.second_best.genetic import EvolutionParams
-from algorithms.second_best.levels import Levels
 from algorithms.second_best.locate import Siting
-from algorithms.second_best.welfare import FINAL_GAP, Scheme, Welfare
+from algorithms.second_best.methods import Found, Plan
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.welfare import Scheme, Welfare
 from instances.arrays import Flags
 from instances.errors import InputError
-from instances.formats.link_values import choose_links, cordon_links
-from models.status import status_by_gap
+from instances.formats.link_values import choose_links
 from runs.job import Answer, Job
-from runs.problems.equilibrium import elasticity_of, settled_demand
+from runs.problems import charges as charging
+from runs.problems.schemes import Setting, fitted, terms_of
+from runs.starts import start_of
 
-Search = tuple[Scheme, Progress]
+_DEFAULT_GAP = 1e-3
 
 
-def welfare_of(job: Job) -> Welfare:
-    base, shape = (
-        user_equilibrium(job.instance, FINAL_GAP, job.budget.uninterrupted()),
-        elasticity_of(job),
-    )
-    return Welfare(
-        job.instance, base, shape.through(base.trips, base.cheapest) if shape else None, job.budget
-    )
+def has_cordon_prices(job: Job) -> bool:
+    """One cordon without a --charge only names links, which get a toll each."""
+    return bool(job.options.charge) or len(charging.cordons_of(job)) > 1
 
 
 def tolled_links(job: Job) -> Flags:
-    options = job.options
+    options, links = job.options, job.candidates()
     if options.links is not None and options.cordon is not None:
         raise InputError("give either --links or --cordon, not both")
-    links = allowed = job.candidates()
     if options.links is not None:
-        links = choose_links(job.instance, options.links)
-        if (barred := links & ~allowed).any():
-            raise InputError(
-                f"link {job.instance.link_label(barred.argmax())} is not among the --candidates"
-            )
-    elif options.cordon is not None:
-        links = cordon_links(job.instance, options.cordon) & allowed
+        links, allowed = choose_links(job.instance, options.links), links
+        job.refuse_unless_candidates(links, allowed)
+    elif cordons := charging.cordons_of(job):
+        links = np.any(charging.charged_by(job, cordons), axis=0)
     if not links.any():
         raise InputError("there is no link to toll")
     return links
 
 
-def _max_toll(job: Job, welfare: Welfare, binary: bool) -> float:
-    given = job.options.max_toll
-    return given / job.value_of_time if given else methods.ample_toll(welfare, binary)
+def levels_of(job: Job) -> Levels:
+    """With no highest price yet."""
+    links = job.instance.padded(tolled_links(job))
+    if not has_cordon_prices(job):
+        return (
+            Levels.shared([links], np.inf)
+            if job.options.uniform
+            else Levels.each(np.flatnonzero(links), len(links), np.inf)
+        )
+    charged = charging.charged_by(job, charging.cordons_of(job))
+    if job.options.uniform and len(charged) > 1:
+        raise InputError("each cordon has its own price, so --uniform takes only one")
+    return cordon_levels(job.instance, charged, job.options.charge or "entry", np.inf)
+
+
+def _levels_setting(job: Job, binary: bool = False) -> tuple[Setting, Levels]:
+    levels, start = levels_of(job), start_of(job)
+    setting = Setting.of(job, levels.weights.data, binary)
+    if (
+        start
+        and start.prices is not None
+        and len(start.prices) == levels.count
+        and has_cordon_prices(job)
+    ):
+        own = replace(levels, max_toll=np.inf).charges(start.prices / job.value_of_time)
+        setting = setting.starting(levels, fitted(job, levels, own, "--start"))
+    elif start:
+        own = Charges(job.instance.padded(start.tolls_for(job)) / job.value_of_time)
+        setting = setting.starting(levels, fitted(job, levels, own, "--start"))
+    return setting, replace(levels, max_toll=setting.highest)
 
 
 def _set_levels(
     job: Job,
-    method: Callable[[Welfare, Levels], Search],
+    method: Callable[[Setting, Levels], Found],
     settled: dict[str, Any],
     binary: bool = False,
 ) -> Answer:
-    links, welfare = np.flatnonzero(tolled_links(job)), welfare_of(job)
-    free = Levels(links, _max_toll(job, welfare, binary), bool(job.options.uniform))
-    return _answer(job, welfare, *method(welfare, free), free.max_toll, settled)
+    setting, levels = _levels_setting(job, binary)
+    found, cordons = setting.finished(method(setting, levels)), charging.cordons_of(job)
+    answer, prices = (
+        setting.answer(found, settled, cordons),
+        job.value_of_time * levels.of(found.scheme.charges),
+    )
+    if step := job.options.toll_step:
+        prices = step * np.rint(prices / step)
+    is_priced = has_cordon_prices(job) or job.options.uniform
+    answer.details |= charging.cordon_details(job, cordons, prices if is_priced else None)
+    return answer
 
 
-def levels(job: Job) -> Answer:
+def _searched(setting: Setting, space: Levels | Siting, prove: bool) -> Found:
+    """Search, and spend what time is left on the bound."""
+    job, welfare, plan = setting.job, setting.welfare, setting.plan
+    if prove and (reason := exact.obstacle(welfare, space)):
+        raise InputError(f"--method exact cannot prove anything here: {reason}")
+    plan = plan.before_proof() if prove else plan
+    found = (
+        methods.search_levels(welfare, space, plan)
+        if isinstance(space, Levels)
+        else methods.search_locations(welfare, space, plan)
+    )
+    # A generation limit asks for a repeatable run, and branching ends by the clock.
+    if job.options.generations is not None:
+        return found
+    gap = _DEFAULT_GAP if job.options.gap is None else job.options.gap
+    return exact.bounded(welfare, methods.finished(welfare, found, plan), space, plan.terms, gap)
+
+
+def levels(job: Job, prove: bool = False) -> Answer:
     return _set_levels(
-        job,
-        lambda w, free: methods.search_levels(w, free, job.stopping, job.seed),
-        {"seed": job.seed},
+        job, lambda setting, free: _searched(setting, free, prove), {"seed": job.seed}
     )
 
 
 def cordon(job: Job) -> Answer:
-    progress = job.stopping.progress(job.budget)
-    return _set_levels(
-        job,
-        lambda w, free: (levelling.cordon(w, free, w.untolled, job.budget, progress), progress),
-        {},
-    )
+    def solve(setting: Setting, free: Levels) -> Found:
+        welfare, progress = setting.welfare, setting.plan.own_progress(setting.welfare.budget)
+        start = setting.plan.start or welfare.untolled
+        return Found(
+            levelling.cordon(welfare, free, start, progress.budget, progress), free, progress
+        )
+
+    return _set_levels(job, solve, {})
+
+
+def _evolving(setting: Setting, params: EvolutionParams, share: float = 1.0) -> Progress:
+    budget = setting.plan.own_progress(setting.welfare.budget).budget.share(share)
+    return Progress(budget, params.generations, params.stagnation)
 
 
 def ga_charge(job: Job) -> Answer:
     params = job.params(EvolutionParams())
-    progress = Progress(job.budget, params.generations, params.stagnation)
-    return _set_levels(
-        job,
-        lambda w, free: (genetic.ga_charge(w, free, params, progress), progress),
-        asdict(params),
-        True,
+
+    def solve(setting: Setting, free: Levels) -> Found:
+        progress = _evolving(setting, params)
+        return Found(
+            genetic.ga_charge(setting.welfare, free, params, progress, setting.plan.start),
+            free,
+            progress,
+        )
+
+    return _set_levels(job, solve, asdict(params), True)
+
+
+def _siting_setting(job: Job, binary: bool = False) -> tuple[Setting, Siting]:
+    allowed, options, start = tolled_links(job), job.options, start_of(job)
+    if options.booths is None and options.booth_cost is None:
+        raise InputError("toll-locations needs --booths K, --booth-cost or both")
+    booths, sites = job.booths(allowed), start.sites_for(job, allowed) if start else None
+    setting, count = Setting.of(job, binary=binary), job.network.link_count
+    if start and sites is not None and sites.any():
+        levels = Levels.each(np.flatnonzero(sites), count, setting.highest)
+        if start.tolls is None:
+            own = methods.search_levels(
+                setting.welfare, levels, Plan().before_proof()
+            ).scheme.charges
+        else:
+            own = Charges(job.instance.padded(start.tolls) / job.value_of_time)
+        setting = setting.starting(levels, fitted(job, levels, own, "--start"))
+    return setting, Siting(
+        np.flatnonzero(allowed), booths, terms_of(job).booth_cost, setting.highest, count
     )
 
 
 def _site(
     job: Job,
-    method: Callable[[Welfare, Siting], Search],
+    method: Callable[[Setting, Siting], Found],
     settled: dict[str, Any],
     binary: bool = False,
 ) -> Answer:
-    allowed, options = tolled_links(job), job.options
-    if options.booths is None and options.booth_cost is None:
-        raise InputError("toll-locations needs --booths K, --booth-cost or both")
-    booths, welfare = job.booths(allowed), welfare_of(job)
-    cost = (options.booth_cost or 0.0) / job.value_of_time
-    siting = Siting(np.flatnonzero(allowed), booths, cost, _max_toll(job, welfare, binary))
-    found = method(welfare, siting) if booths else (welfare.untolled, Progress(job.budget))
-    return _answer(job, welfare, *found, siting.max_toll, settled)
-
-
-def locations(job: Job) -> Answer:
-    return _site(
-        job,
-        lambda w, siting: methods.search_locations(w, siting, job.stopping, job.seed),
-        {"seed": job.seed},
+    setting, siting = _siting_setting(job, binary)
+    found = (
+        method(setting, siting)
+        if siting.booths
+        else _sited(siting, setting.welfare.untolled, Progress(job.budget))
+    )
+    return setting.answer(
+        setting.finished(found if siting.booths else replace(found, bound=0.0)), settled
     )
 
 
+def _sited(siting: Siting, scheme: Scheme, progress: Progress) -> Found:
+    return Found(scheme, siting.levels(np.flatnonzero(scheme.tolls)), progress)
+
+
+def locations(job: Job, prove: bool = False) -> Answer:
+    return _site(job, lambda setting, siting: _searched(setting, siting, prove), {"seed": job.seed})
+
+
 def locate(job: Job) -> Answer:
-    progress = Progress(job.budget)
-    return _site(job, lambda w, siting: (indexing.locate(w, siting, progress), progress), {})
+    def solve(setting: Setting, siting: Siting) -> Found:
+        progress = setting.plan.own_progress(setting.welfare.budget)
+        return _sited(
+            siting, indexing.locate(setting.welfare, siting, progress, setting.plan.start), progress
+        )
+
+    return _site(job, solve, {})
+
+
+Evolution = Callable[[Welfare, Siting, EvolutionParams, Progress, Scheme | None], Scheme]
+
+
+def _evolve(job: Job, method: Evolution, params: EvolutionParams, by_indices: bool) -> Answer:
+    def solve(setting: Setting, siting: Siting) -> Found:
+        progress = _evolving(setting, params, genetic.INDEXED_SHARE if by_indices else 1.0)
+        return _sited(
+            siting, method(setting.welfare, siting, params, progress, setting.plan.start), progress
+        )
+
+    answer = _site(job, solve, asdict(params), binary=not by_indices)
+    if by_indices:
+        answer.details["index_history"] = answer.details.pop("history")
+    return answer
 
 
 def ga_locate(job: Job) -> Answer:
     if job.options.booths is None and job.options.booth_cost is not None:
         raise InputError("ga-locate needs --booths; with --booth-cost alone use ga-locate2")
-    return _by_indices(job, genetic.ga_locate)
+    return _evolve(job, genetic.ga_locate, job.params(genetic.INDEXED), by_indices=True)
 
 
 def ga_locate2(job: Job) -> Answer:
-    return _by_indices(job, genetic.ga_locate2)
-
-
-def _by_indices(
-    job: Job, method: Callable[[Welfare, Siting, EvolutionParams, Progress], Scheme]
-) -> Answer:
-    params = job.params(genetic.INDEXED)
-    progress = Progress(
-        job.budget.share(genetic.INDEXED_SHARE), params.generations, params.stagnation
-    )
-    answer = _site(
-        job, lambda w, siting: (method(w, siting, params, progress), progress), asdict(params)
-    )
-    answer.details["index_history"] = answer.details.pop("history")
-    return answer
+    return _evolve(job, genetic.ga_locate2, job.params(genetic.INDEXED), by_indices=True)
 
 
 def pga_all(job: Job) -> Answer:
-    params = job.params(islands.DEFAULTS)
-    progress = Progress(job.budget, params.generations, params.stagnation)
-    return _site(
-        job,
-        lambda w, siting: (islands.pga_all(w, siting, params, progress), progress),
-        asdict(params),
-        True,
+    return _evolve(job, islands.pga_all, job.params(islands.DEFAULTS), by_indices=False)
+
+
+def model(job: Job) -> Any:
+    from algorithms.second_best.by_model import bilevel_model
+
+    if job.problem == "toll-levels":
+        setting, levels = _levels_setting(job)
+        charging.link_tolls(levels.charges(np.zeros(levels.count)))
+        return bilevel_model(setting.welfare, levels, setting.plan.terms, None, job.value_of_time)
+    setting, siting = _siting_setting(job)
+    return bilevel_model(
+        setting.welfare,
+        siting.levels(siting.candidates),
+        setting.plan.terms,
+        siting.booths,
+        job.value_of_time,
     )
-
-
-def _answer(
-    job: Job,
-    welfare: Welfare,
-    found: Scheme,
-    progress: Progress,
-    max_toll: float,
-    settled: dict[str, Any],
-) -> Answer:
-    cost = (job.options.booth_cost or 0.0) / job.value_of_time
-    answer = appraise(job, welfare, welfare.dependable(found, max_toll, cost))
-    answer.details |= {
-        "history": progress.table(-job.value_of_time),
-        "generations": progress.generation,
-        "equilibria": welfare.evaluations,
-    }
-    highest = job.options.max_toll or max_toll * job.value_of_time
-    return replace(answer, settled=settled | settled_demand(job) | {"max_toll": highest})
-
-
-def appraise(job: Job, welfare: Welfare, scheme: Scheme) -> Answer:
-    """The figures of a converged scheme, in money if a value of time is given."""
-    instance, money, reached = job.instance, job.value_of_time, scheme.equilibrium
-    base, cost = welfare.untolled.equilibrium, job.options.booth_cost or 0.0
-    gain, first_best = money * scheme.gain, money * max(welfare.first_best_gain, scheme.gain)
-    change = float((reached.trips - base.trips).sum())
-    details: dict[str, Any] = {
-        "welfare_gain": gain,
-        "first_best_gain": first_best,
-        "share_of_first_best": gain / first_best if first_best else None,
-        "booths": scheme.booths,
-        "revenue": money * float(scheme.tolls @ reached.flow),
-        "trips": instance.total_trips + change,
-        "trip_change": change,
-        "untolled_phi": instance.phi(base.flow),
-        "relative_gap": reached.gap,
-    }
-    # Any gain at all takes one booth.
-    net, bound = gain - cost * scheme.booths, max(first_best - cost, 0.0)
-    columns = {"untolled_flow": base.flow}
-    status = status_by_gap(net, bound)
-    return Answer(status, net, bound, reached.flow, money * scheme.tolls, details, columns)

@@ -2,32 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from algorithms.budget import CLOCK
 from algorithms.tollbooth.genetic import GeneticAlgorithm, GeneticParams
 from algorithms.tollbooth.problem import TollBoothProblem
 from algorithms.tollbooth.search import Search, SearchParams
 from algorithms.tollbooth.solving import Heuristic, place_booths
-from instances.arrays import Floats
+from instances.arrays import Floats, Ints
 from instances.errors import InputError
+from instances.network import Instance
 from runs.job import Answer, Job
+from runs.problems.traffic import with_flows
+from runs.starts import start_of
 
 _DEFAULT_MAX_TARIFF = 20
+# The search that starts a proof gets this share of the time, and this many rounds without gain.
+_SHARE_BEFORE_PROOF, _ROUNDS_BEFORE_PROOF = 0.25, 3
 
 
 def max_tariff(job: Job) -> int:
     return job.options.max_tariff or _DEFAULT_MAX_TARIFF
 
 
-def search(job: Job) -> Answer:
+def search(job: Job, prove: bool = False) -> Answer:
     # A repeatable run cannot let the number of cores decide the number of chains.
     repeatable = job.options.generations is not None
     params = job.params(
         SearchParams() if repeatable else SearchParams(chains=max(2, job.budget.threads))
     )
+    params = replace(params, stagnation=_ROUNDS_BEFORE_PROOF) if prove else params
+    budget = job.budget.share(_SHARE_BEFORE_PROOF) if prove else job.budget
     return _solve(
-        job, lambda problem, optimum: Search(problem, optimum, params, job.budget), params
+        job, lambda problem, optimum: Search(problem, optimum, params, budget), params, prove
     )
 
 
@@ -39,27 +49,78 @@ def genetic(job: Job, local_search: bool) -> Answer:
     return _solve(job, lambda problem, _: GeneticAlgorithm(problem, params, job.budget), params)
 
 
+def plain_network(job: Job) -> Instance:
+    """Its drivers mind no time, and so no turn penalty either."""
+    if job.instance.classes:
+        raise InputError(
+            "tollbooth has no classes: its drivers mind only tariffs, so a value of time would "
+            "change no route; toll-locations takes classes"
+        )
+    return job.instance if job.instance.turns is None else replace(job.instance, turns=None)
+
+
+def _problem(job: Job) -> TollBoothProblem:
+    instance, allowed = plain_network(job), job.candidates()
+    if job.options.booths is None:
+        raise InputError("tollbooth needs --booths K, the most booths to place")
+    return TollBoothProblem(instance, job.booths(allowed), max_tariff(job), allowed)
+
+
+def model(job: Job) -> Any:
+    from models import tollbooth
+
+    problem = _problem(job)
+    data = tollbooth.data(problem.instance, problem.booths, problem.max_tariff, job.candidates())
+    return tollbooth.abstract_model().create_instance(data)
+
+
+def _start(job: Job, problem: TollBoothProblem) -> Ints | None:
+    if not (start := start_of(job)):
+        return None
+    sites = start.sites_for(job, job.candidates())
+    tariffs = 1.0 * sites if start.tolls is None else start.tolls
+    if np.any((tariffs % 1 != 0) | (tariffs > problem.max_tariff)):
+        raise InputError(
+            f"--start needs whole tariffs of at most --max-tariff {problem.max_tariff}"
+        )
+    return tariffs[problem.order].astype(np.int64)
+
+
 def _solve(
     job: Job,
     heuristic: Callable[[TollBoothProblem, Floats], Heuristic],
     params: SearchParams | GeneticParams,
+    prove: bool = False,
 ) -> Answer:
-    if job.options.booths is None:
-        raise InputError("tollbooth needs --booths K, the most booths to place")
-    instance, allowed = job.instance, job.candidates()
-    problem = TollBoothProblem(instance, job.booths(allowed), max_tariff(job), allowed)
-    found = place_booths(problem, heuristic, job.budget)
-    details = found.details | {
-        "booths": np.count_nonzero(found.tariffs),
-        "untolled_phi": instance.phi(found.untolled_flow),
-    }
-    return Answer(
+    problem, proof = _problem(job), None
+    if prove:
+        with CLOCK.stopped():
+            from algorithms.tollbooth import exact
+        proof = partial(
+            exact.prove,
+            problem,
+            gap=job.options.gap or 0.0,
+            solver=job.options.solver,
+            budget=job.budget,
+        )
+    instance, found = (
+        problem.instance,
+        place_booths(problem, heuristic, job.budget, _start(job, problem), proof),
+    )
+    answer = Answer(
         found.status,
         instance.phi(found.flow),
         found.bound,
-        found.flow,
-        found.tariffs,
-        details,
+        toll=found.tariffs,
+        details=found.details
+        | {
+            "booths": np.count_nonzero(found.tariffs),
+            "untolled_phi": instance.phi(found.untolled_flow),
+        },
         columns={"untolled_flow": found.untolled_flow},
-        settled={"max_tariff": problem.max_tariff} | (asdict(params) if problem.booths else {}),
+        settled={"max_tariff": problem.max_tariff}
+        | (asdict(params) if problem.booths and not prove else {}),
     )
+    if job.instance.turns:
+        answer.add_note("tollbooth routes by tariffs and links alone, so the turns are not used")
+    return with_flows(replace(job, instance=instance), answer, found.flow[None])

@@ -1,27 +1,77 @@
-"""Where a record's links lie on the page."""
+"""Where a record's links, zones and cordons lie on the page."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from instances.arrays import Floats, Ints
+from instances.arrays import Flags, Floats, Ints
 
 _PIVOTS = 60
+# Shapes are thinned evenly if together they have more points than this.
+_MOST_POINTS = 300_000
+# A cordon is traced on a grid of this side, and reaches this many link lengths past its nodes.
+_GRID, _REACH = 240, 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """`segments[link]` is two points, within a box of width 1 or height 1, with y upwards."""
+    """Points lie within a box of width 1 or height 1, with y upwards. `lines` are by link."""
 
-    segments: Floats
+    lines: list[Floats]
+    ends: Ints
+    places: Floats
+    position: dict[Any, int]
+    is_road: Flags
     computed: bool
 
+    def middles(self, links: Ints) -> Floats:
+        points = [
+            (line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2
+            for line in (self.lines[k] for k in links)
+        ]
+        return np.array(points).reshape(-1, 2)
 
-def link_ends(record: dict[str, Any]) -> tuple[Ints, Floats]:
-    """Each link's two nodes, and the nodes' coordinates, NaN where unknown."""
+    def places_of(self, nodes: list[Any]) -> Floats:
+        return self.places[[self.position[node] for node in nodes]]
+
+    def outline(self, nodes: list[Any]) -> list[Floats]:
+        """Rings round the ground that is nearer to these nodes than to any other on a road."""
+        inside = np.isin(
+            np.arange(len(self.places)), [self.position.get(node, -1) for node in nodes]
+        )
+        outside = np.isin(np.arange(len(inside)), self.ends[self.is_road]) & ~inside
+        if not (inside.any() and outside.any()):
+            return []
+        near = self.places[self.ends[inside[self.ends].any(axis=1)]]
+        reach = _REACH * np.quantile(np.linalg.norm(near[:, 0] - near[:, 1], axis=1), 0.75) or 0.01
+        # Points along the roads keep two joined nodes on one patch of ground.
+        sides = [self._ground(side) for side in (inside, outside)]
+        x, y = np.linspace(
+            sides[0].min(axis=0) - 1.1 * reach, sides[0].max(axis=0) + 1.1 * reach, _GRID
+        ).T
+        to_inside, to_outside = (
+            KDTree(side).query(np.dstack(np.meshgrid(x, y)))[0] for side in sides
+        )
+        rings: Any = contour_generator(x, y, np.minimum(to_outside, reach) - to_inside).lines(0.0)
+        return list(rings)
+
+    def _ground(self, nodes: Flags) -> Floats:
+        tails, heads = self.places[self.ends[nodes[self.ends].all(axis=1) & self.is_road].T]
+        return np.vstack(
+            [
+                self.places[nodes],
+                *(tails + share * (heads - tails) for share in np.arange(1, 6) / 6),
+            ]
+        )
+
+
+def link_ends(record: dict[str, Any]) -> tuple[Ints, Floats, dict[Any, int]]:
+    """Each link's two nodes, the nodes' coordinates (NaN where unknown), and their positions."""
     links, nodes = record["links"], record.get("nodes", {"id": [], "x": [], "y": []})
     position: dict[Any, int] = {}
     ends = [
@@ -29,14 +79,24 @@ def link_ends(record: dict[str, Any]) -> tuple[Ints, Floats]:
         for pair in zip(links["from"], links["to"])
     ]
     known = dict(zip(nodes["id"], zip(nodes["x"], nodes["y"])))
-    return np.array(ends), np.array([known.get(node, (None, None)) for node in position], float)
+    return (
+        np.array(ends),
+        np.array([known.get(node, (None, None)) for node in position], float),
+        position,
+    )
+
+
+def _shapes(record: dict[str, Any]) -> list[Any]:
+    return record.get("geometry", {}).get("shapes") or [None] * len(record["links"]["id"])
 
 
 def link_lines(record: dict[str, Any]) -> list[Floats]:
     """Each link's shape, or else the straight line between its nodes."""
-    ends, places = link_ends(record)
-    shapes = record.get("geometry", {}).get("shapes") or [None] * len(ends)
-    return [places[pair] if shape is None else np.array(shape) for pair, shape in zip(ends, shapes)]
+    ends, places, _ = link_ends(record)
+    return [
+        places[pair] if shape is None else np.array(shape)
+        for pair, shape in zip(ends, _shapes(record))
+    ]
 
 
 def in_degrees(places: Floats) -> bool:
@@ -44,23 +104,41 @@ def in_degrees(places: Floats) -> bool:
 
 
 def draw_map(record: dict[str, Any]) -> Map:
-    ends, places = link_ends(record)
+    (ends, places, position), shapes, stretch = link_ends(record), _shapes(record), np.ones(2)
     graph = csr_array((np.ones(len(ends)), ends.T), shape=(len(places),) * 2)
     missing = np.isnan(places).any(axis=1)
     if computed := missing.mean() > 0.5 or not np.ptp(places[~missing], axis=0).any():
-        places = _layout(graph)
+        places, shapes = _layout(graph), [None] * len(ends)
     else:
         if in_degrees(places):
-            places[:, 0] *= max(np.cos(np.radians(np.nanmean(places[:, 1]))), 0.1)
+            stretch[0] = max(np.cos(np.radians(np.nanmean(places[:, 1]))), 0.1)
         known = np.flatnonzero(~missing)
         nearest = dijkstra(graph, False, known, True, min_only=True)[2]
         places = places[np.where(nearest >= 0, nearest, known[0])]
-    places = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1.0)
-    segments = places[ends]
-    # Each direction keeps to its right, so that both show.
-    along = segments[:, 1] - segments[:, 0]
-    right = along[:, ::-1] * (1, -1) / np.maximum(np.linalg.norm(along, axis=1), 1e-9)[:, None]
-    return Map(segments + right[:, None] * line_width(len(ends)) * 0.7, bool(computed))
+    stride = 1 + sum(len(shape or ()) for shape in shapes) // _MOST_POINTS
+    lines = [
+        places[pair] if shape is None else np.array([*shape[:-1:stride], shape[-1]])
+        for pair, shape in zip(ends, shapes)
+    ]
+    corner, scale = places.min(axis=0), stretch / (np.ptp(places * stretch, axis=0).max() or 1.0)
+    is_road = ~np.isin(np.arange(len(ends)), record.get("geometry", {}).get("connectors", []))
+    lines = _keeping_right((np.vstack(lines) - corner) * scale, np.cumsum(list(map(len, lines))))
+    return Map(
+        lines, ends, (places - corner) * scale, position, is_road | ~is_road.any(), bool(computed)
+    )
+
+
+def _keeping_right(points: Floats, stops: Ints) -> list[Floats]:
+    """So that both directions of a road show."""
+    along = np.diff(points, axis=0, append=points[-1:])
+    along[stops - 1] = along[stops - 2]
+    length = np.maximum(np.linalg.norm(along, axis=1), 1e-9)[:, None]
+    chords = np.linalg.norm(points[stops - 1] - points[np.append(0, stops[:-1])], axis=1)
+    # Where streets are short, the two directions stay close enough for a zoomed view.
+    apart = np.minimum(
+        0.7 * line_width(len(stops)), 0.06 * np.repeat(chords, np.diff(stops, prepend=0))
+    )
+    return np.split(points + along[:, ::-1] * (1, -1) / length * apart[:, None], stops[:-1])
 
 
 def line_width(links: int) -> float:

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from runs.reports.congestion import COLOURS, panels
 from runs.reports.geometry import draw_map, line_width
+from runs.reports.shades import COLOURS, CORDON, booths_of, link_layers
 from runs.studies.summary import FIGURES, Row
 from runs.table import PROBLEMS
 
@@ -41,24 +41,43 @@ def picture(figure: Figure, kind: str) -> bytes:
 
 
 def network_map(record: dict[str, Any], title: str) -> Figure:
-    (drawn, measure, labels), segments = panels(record), draw_map(record).segments
-    figure = Figure(figsize=(4.6 * len(drawn) + 0.8, 5.2), layout="constrained")
+    """Congestion, and beside it what the scheme changes."""
+    layers, network = link_layers(record), draw_map(record)
+    drawn = [layers[key] for key in ("congestion", "change") if key in layers]
+    figure = Figure(figsize=(4.6 * len(drawn) + 0.8, 5.6), layout="constrained")
     figure.suptitle(title)
-    tolled = np.flatnonzero(np.nan_to_num(np.array(record["links"]["toll"], float)))
-    width = 300 * line_width(len(segments))
+    width, booths = 300 * line_width(len(network.lines)), network.middles(booths_of(record))
+    rings = [
+        ring for nodes in record["details"].get("cordons", ()) for ring in network.outline(nodes)
+    ]
     booth: Any = {"marker": "D", "linestyle": "", "color": "black", "markerfacecolor": "white"}
-    for axes, panel in zip(figure.subplots(1, len(drawn), squeeze=False)[0], drawn):
-        order = np.argsort(panel.classes, kind="stable")
-        colours = [COLOURS[k] for k in panel.classes[order]]
-        axes.add_collection(LineCollection(list(segments[order]), colors=colours, linewidths=width))
-        if panel.shows_booths:
-            axes.plot(*segments[tolled].mean(axis=1).T, markersize=2 + 1.4 * width, **booth)
-        axes.set(title=panel.title, aspect="equal")
+    for axes, layer in zip(figure.subplots(1, len(drawn), squeeze=False)[0], drawn):
+        order = np.argsort(layer.widths, kind="stable")
+        colours, widths = np.array(layer.colours)[layer.classes[order]], width * layer.widths[order]
+        axes.add_collection(
+            LineCollection(
+                [network.lines[k] for k in order], colors=list(colours), linewidths=widths
+            )
+        )
+        for ring in rings:
+            axes.fill(*ring.T, facecolor=(CORDON, 0.1), edgecolor=CORDON, linestyle="--", zorder=3)
+        axes.plot(*booths.T, markersize=2.5 + 1.4 * width, zorder=4, **booth)
+        axes.set(title=layer.title, aspect="equal")
         axes.autoscale()
         axes.set_axis_off()
-    keys = [Line2D([], [], color=c, linewidth=3, label=label) for c, label in zip(COLOURS, labels)]
-    keys += [Line2D([], [], label="booth", **booth)] * bool(len(tolled))
-    figure.legend(handles=keys, title=measure, loc="outside lower center", ncols=3 * len(drawn))
+        keys = [
+            Line2D([], [], color=colour, linewidth=3, label=label) for colour, label in layer.legend
+        ]
+        keys += [Line2D([], [], label="booth", **booth)] * bool(len(booths))
+        keys += [Line2D([], [], label="cordon", color=CORDON, linestyle="--")] * bool(rings)
+        axes.legend(
+            handles=keys,
+            title=layer.measure,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=3,
+            fontsize=8,
+        )
     return figure
 
 

@@ -132,8 +132,10 @@ def _cells(grid: dict[str, Any]) -> Iterator[tuple[str, str, str, Settings]]:
 
 def _is_one_list(name: str, value: Any) -> bool:
     flat = isinstance(value, list) and not any(isinstance(item, list | dict) for item in value)
-    files = flat and all(str(item).lower().endswith((".csv", ".txt", ".tsv")) for item in value)
-    return OPTIONS[name].kind is list and flat and not files
+    files = flat and all(
+        str(item).lower().endswith((".csv", ".txt", ".tsv", "json")) for item in value
+    )
+    return OPTIONS[name].kind is list and flat and not files and name != "price"
 
 
 def _published(grid: dict[str, Any]) -> dict[str, float]:
@@ -164,7 +166,7 @@ def expand(study: Study) -> list[Run]:
                 settings = cell[3] | ({} if seed is None else {"seed": seed})
                 job = _job(study.path.parent, *cell[:3], settings, loaded)
                 figure = published.get(_cell_key(cell, grid.get("full", grid)))
-                name = _run_name(job, "threads" in settings)
+                name = run_name(job, "threads" in settings)
                 for k, measure in enumerate(map(str, measures)):
                     run = Run(
                         name, job, settings, measure, None if k else figure, "threads" in settings
@@ -177,7 +179,7 @@ def expand(study: Study) -> list[Run]:
     return list(runs.values())
 
 
-def _run_name(job: Job, own_threads: bool) -> str:
+def run_name(job: Job, own_threads: bool) -> str:
     words = f"{job.instance.name[:40]}-{job.problem}-{job.method}"
     digest = fingerprint(job, ignoring=() if own_threads else ["threads"])
     return re.sub(r"[^A-Za-z0-9_-]+", "-", f"{words}-{digest}")
@@ -195,6 +197,8 @@ def _job(
 
     files = {key: located(settings[key]) for key in FILE_OPTIONS if key in settings}
     problem, method, options = resolve(name, method, settings | files)
+    if options.skims:
+        raise InputError("a study keeps records alone; for skims, use `solve --skims --out DIR`")
     place = source if home == SHIPPED else located(source)
     key = repr((source, options.given(INSTANCE)))
     if key not in loaded:

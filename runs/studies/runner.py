@@ -44,6 +44,16 @@ class StudyFolder:
         except InputError:
             return None
 
+    def store(self, name: str, outcome: Result | str) -> None:
+        """A record, or why there is none."""
+        if isinstance(outcome, str):
+            Output(self.failure_file(name), "a failure", named_by_digest).write(outcome + "\n")
+        else:
+            Output(self.record_file(name), "a record", named_by_digest).write(
+                outcome.to_json() + "\n"
+            )
+            self.failure_file(name).unlink(missing_ok=True)
+
     def register(self, study: Study, runs: list[Run]) -> None:
         guard([self.index_output, self.summary_output], [study.path])
         entries = [
@@ -97,11 +107,5 @@ def execute(
         tasks.append((job.problem, job.method, job.instance, options, job.source))
     outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
     for k, outcome in outcomes:
-        name = runs[k].name
-        if isinstance(outcome, str):
-            Output(folder.failure_file(name), "a failure", named_by_digest).write(outcome + "\n")
-        else:
-            record = Output(folder.record_file(name), "a record", named_by_digest)
-            record.write(Result(outcome).to_json() + "\n")
-            folder.failure_file(name).unlink(missing_ok=True)
+        folder.store(runs[k].name, outcome if isinstance(outcome, str) else Result(outcome))
         yield runs[k], outcome if isinstance(outcome, str) else None

@@ -15,7 +15,7 @@ from algorithms.budget import Budget
 from algorithms.graph import destination_index, graph_of, pairs_of
 from algorithms.shortest_paths import ShortestPaths
 from instances.costs import LinkCosts
-from tests.support import linear_network
+from tests.support import linear_network, network
 
 CITY = instances.generate(80, seed=4)
 
@@ -99,3 +99,13 @@ def test_elastic_demand_keeps_the_trips_without_tolls_and_loses_some_with(curve)
     for toll in (0.1, 50.0):
         tolled = runs.solve("ue", CITY, tolls=[toll] * CITY.link_count, **options)
         assert tolled.details["trips"] < CITY.total_trips and tolled.details["relative_gap"] < 1e-9
+
+
+@pytest.mark.parametrize("curve", ["linear", "constant"])
+@pytest.mark.parametrize("name", ["anaheim", "siouxfalls"])
+def test_steep_demand_converges_and_pairs_priced_out_come_back(name, curve):
+    city, rng = network(name), np.random.default_rng(0)
+    for elasticity in (-0.5, -3, -0.5, -3):
+        tolls = 10 * rng.random(city.link_count) * (rng.random(city.link_count) < 0.3)
+        result = runs.solve("ue", city, tolls=tolls, elasticity=elasticity, demand_curve=curve)
+        assert result.details["relative_gap"] < 1e-11

@@ -8,7 +8,7 @@ import instances
 import runs
 from algorithms.evolution import universal_sample
 from algorithms.second_best.genetic import decode
-from runs.problems.second_best import welfare_of
+from runs.problems.schemes import welfare_of
 from runs.solving import prepare
 from tests.support import linear_network, tollwright
 

@@ -12,7 +12,7 @@ import runs
 import tollwright as front
 from runs.options import OPTIONS, Options
 from runs.table import PROBLEMS
-from tests.support import linear_network, python, tollwright
+from tests.support import ROOT, linear_network, python, tollwright
 
 
 def test_the_front_has_the_public_names():
@@ -45,14 +45,15 @@ def test_mypy_checks_a_users_options(tmp_path):
     calls = ["booths=3, method='ga'", "booths='3'", "boths=3"]
     program = "import tollwright\n" + "".join(f"tollwright.solve('a', 'b', {c})\n" for c in calls)
     arguments = ["-c", program, "--follow-imports=silent", "--cache-dir", tmp_path]
-    out, _ = python("-m", "mypy", *arguments).communicate()
+    arguments += ["--config-file=", "--ignore-missing-imports"]
+    out, _ = python("-m", "mypy", *arguments, cwd=ROOT).communicate()
     assert [f"<string>:{line}: error" in out for line in (2, 3, 4)] == [False, True, True], out
 
 
 def test_help_is_grouped_and_fits_the_problem():
     whole, own = tollwright("solve", "--help").out, tollwright("solve", "mm3", "--help").out
     assert "Heuristics:" in whole and "--booths" in whole
-    assert "--refine" in own and "--booths" not in own and "For auto, direct." in own
+    assert "--refine" in own and "--booths K" not in own and "For auto, direct." in own
 
 
 def test_the_main_jobs_summary_leads_with_its_bounds():

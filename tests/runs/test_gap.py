@@ -29,9 +29,11 @@ def test_our_records_pass(tmp_path, problem, options):
     result = runs.solve(problem, "nine-node", **options)
     found = verdict(tmp_path, result.to_json(), problem)
     assert found["verdict"] == "valid"
-    assert (found["objective"], found["bound"]) == pytest.approx(
-        (result.objective, result.bound), rel=1e-6
-    )
+    assert found["objective"] == pytest.approx(result.objective, rel=1e-6)
+    if problem in ("tollbooth", "toll-levels"):  # it proves more than a search does
+        assert 0 <= found["gap"] < result.gap / 2
+    else:
+        assert found["bound"] == pytest.approx(result.bound, rel=1e-6)
 
 
 def test_tolls_and_claims(tmp_path):

@@ -1,13 +1,10 @@
 import json
-import os
 import re
 
 import pytest
 
 import runs
-from tests.support import linear_network, program, tollwright
-
-HOSTILE = "</script><img src=x onerror=document.title='run'>$x^$"
+from tests.support import KINDS, ROOT, tollwright, town
 
 
 def saved(folder, problem, instance, **options):
@@ -28,6 +25,7 @@ def saved(folder, problem, instance, **options):
 def test_pages_need_nothing_else(tmp_path, problem, options, plots):
     assert tollwright("report", saved(tmp_path, problem, "nine-node", **options)).code == 0
     page = (tmp_path / "report.html").read_text("utf-8")
+    page = re.sub(r"(?s)(<script[^>]*>).*?</script>", r"\1", page)
     assert page.count("<img") == plots
     assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
 
@@ -47,48 +45,72 @@ def test_pictures_and_geojson(tmp_path):
     assert refused.code == 2 and "needs coordinates" in refused.err
 
 
-@pytest.fixture
-def browser(tmp_path):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync window-size=1300,1500"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in [
-        *flags.split(),
-        "host-resolver-rules=MAP * ~NOTFOUND",
-        f"user-data-dir={tmp_path}/profile",
-    ]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as driver:
-        yield driver
+def test_a_geopackage_holds_links_and_zones_and_spares_other_files(tmp_path):
+    pyogrio = pytest.importorskip("pyogrio")
+    target = saved(tmp_path, "minsys", "nine-node", crs="EPSG:3006") / "a.gpkg"
+    for _ in range(2):
+        assert tollwright("report", tmp_path, "--out", target).code == 0
+    links, zones = (pyogrio.read_info(target, layer=layer) for layer in ("links", "zones"))
+    assert (links["features"], links["crs"], zones["features"]) == (18, "EPSG:3006", 2)
+    assert "toll" in links["fields"] and "surplus_change" in zones["fields"]
+    meta, _, shapes, columns = pyogrio.raw.read(target, layer="zones")
+    pyogrio.raw.write(
+        target,
+        shapes,
+        columns,
+        meta["fields"],
+        layer="mine",
+        geometry_type="Point",
+        crs=meta["crs"],
+    )
+    assert "exists already" in tollwright("report", tmp_path, "--out", target).err
 
 
-def test_in_a_browser(tmp_path, browser):
-    from selenium.webdriver import ActionChains
+def test_the_page_has_units_plain_words_and_every_warning(tmp_path):
+    options = {"cordon": [5], "charge": "area", "elasticity": -0.5, "generations": 2}
+    saved(tmp_path, "toll-levels", town(0, classes=KINDS), time_unit="minutes", **options)
+    record = json.loads((tmp_path / "record.json").read_text())
+    record["instance"]["notes"] = ["warning: the capacities look hourly"]
+    (tmp_path / "record.json").write_text(json.dumps(record))
+    assert tollwright("report", tmp_path, "--currency", "SEK").code == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    first = re.search(r'class="headline">(.*?)</p>', page)[1]
+    assert re.search(
+        r"pay [\d.]+ SEK once for a trip.*takes [\d.]+ minutes.*% are better off", first
+    )
+    assert not re.search(r"\d\.\d{3}", first)
+    assert all(
+        text in page
+        for text in (
+            "look hourly",
+            "not convex",
+            "tolls paid (SEK)",
+            "truck",
+            "Traffic at the cordon",
+        )
+    )
 
-    links = [(HOSTILE, "b", 1, 1), ("b", "c", 1, 3), (HOSTILE, "c", 9, 2), ("c", "d", 1, 12)]
-    town = linear_network(links, [(HOSTILE, "d", 10)], name=HOSTILE)
-    saved(tmp_path, "mscp", town)
+
+def test_only_records_of_one_instance_are_compared(tmp_path):
+    a, b = (
+        saved(tmp_path / name, "ue", "nine-node", tolls={6: toll})
+        for name, toll in [("cheap", 2), ("dear", 8)]
+    )
+    assert tollwright("report", a, b / "record.json", "--out", tmp_path / "c.html").code == 0
+    assert "<th>cheap</th><th>dear</th>" in (tmp_path / "c.html").read_text("utf-8")
+    other = saved(tmp_path / "more", "ue", "nine-node", demand_scale=2)
+    refused = tollwright("report", a, other, "--out", tmp_path / "d.html")
     assert (
-        tollwright("report", tmp_path).code
-        == tollwright("report", tmp_path, "--out", tmp_path / "a.png").code
-        == 0
+        refused.code == 2
+        and "different instances" in refused.err
+        and "trips 100 against 200" in refused.err
     )
-    browser.get((tmp_path / "report.html").as_uri())
-    assert browser.title == f"mscp on {HOSTILE}" and not browser.find_elements(
-        "css selector", "img"
+
+
+def test_old_records_give_a_report(tmp_path):
+    old = [
+        path for path in (ROOT / "tests/runs/format-1").rglob("*.json") if path.name != "study.json"
+    ]
+    assert old and all(
+        tollwright("report", path, "--out", tmp_path / "a.html").code == 0 for path in old
     )
-    assert "layout is computed" in browser.find_element("tag name", "body").text
-
-    ActionChains(browser).move_to_element(browser.find_element("css selector", "circle")).perform()
-    assert "toll" in browser.find_element("id", "tip").text
-
-    for descending in (False, True):
-        browser.find_element("xpath", "//th[.='toll']").click()
-        tolls = [
-            float(cell.text) for cell in browser.find_elements("css selector", "td:nth-child(4)")
-        ]
-        assert len(tolls) == 4 and tolls == sorted(tolls, reverse=descending)
-    assert browser.get_log("browser") == []

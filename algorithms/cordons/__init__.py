@@ -1,0 +1,1 @@
+"""Cordon design: the closed boundary, and its price, that gain most."""

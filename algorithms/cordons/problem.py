@@ -1,0 +1,164 @@
+"""What makes a cordon closed, what it charges, and the rings that are its plainest rivals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from algorithms.cordons.annealing import Roads, Rules, close, new_scratch
+from algorithms.graph import group_starts, link_keys
+from algorithms.second_best.prices import Levels
+from instances.arrays import Flags
+from instances.cordons import CHARGED, charge_weights, charged_links
+from instances.errors import InputError
+from instances.network import Instance
+
+
+def cordon_levels(instance: Instance, charged: list[Flags], charge: str, max_toll: float) -> Levels:
+    """A price for each cordon's charged links, on the expanded network."""
+    if charge == "area":
+        return Levels.once([instance.padded(links) for links in charged], max_toll)
+    weights = charge_weights(instance, charge)
+    return Levels.shared([instance.padded(weights * links) for links in charged], max_toll)
+
+
+class CordonProblem:
+    """A cordon is closed if its inside is connected, and the rest of the roads stay so too.
+
+    Directions and centroids are ignored. `around` are nodes that must be inside.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        charge: str,
+        allowed: Flags,
+        around: Flags,
+        booths: int,
+        booth_cost: float,
+    ) -> None:
+        self.instance, self.charge = instance, charge
+        tail, head = instance.tail.astype(np.int64), instance.head.astype(np.int64)
+        self.is_road = ~instance.connectors & (tail != head)
+        links = np.flatnonzero(self.is_road)
+        if not len(links):
+            raise InputError(
+                f"every link of {instance.name} is a connector, so there is no road for a booth"
+            )
+        # Times of 0 would read as no link at all.
+        times = instance.costs.free_flow[links] + 1e-9
+        self._graph = csr_array(
+            (times, (tail[links], head[links])), shape=(instance.node_count,) * 2
+        )
+        anchor = self._on_roads(around)
+        part = connected_components(self._graph, directed=False)[1]
+        home = part[anchor.argmax()] if anchor.any() else np.bincount(part).argmax()
+        if np.any(part[anchor] != home):
+            raise InputError("--around: no road joins these nodes, so no one cordon holds them all")
+        links = links[part[tail[links]] == home]
+        ends, others = np.append(tail[links], head[links]), np.append(head[links], tail[links])
+        order, start = (
+            np.argsort(ends, kind="stable"),
+            group_starts(ends, instance.node_count).astype(np.int64),
+        )
+        self.roads = Roads(
+            start,
+            others[order],
+            np.tile(links, 2)[order],
+            tail,
+            head,
+            part == home,
+            anchor,
+            link_keys(instance.node_count),
+        )
+        self.rules = Rules(
+            CHARGED[charge],
+            np.array(charge_weights(instance, charge)),
+            allowed.copy(),
+            booths,
+            booth_cost,
+        )
+
+    def _on_roads(self, nodes: Flags) -> Flags:
+        """A centroid stands for the junctions that it is connected to."""
+        tail, head = self.instance.tail, self.instance.head
+        on_road = np.isin(np.arange(len(nodes)), np.append(tail[self.is_road], head[self.is_road]))
+        zones = nodes & ~on_road
+        near = np.isin(np.arange(len(nodes)), np.append(head[zones[tail]], tail[zones[head]]))
+        if nodes.any() and not np.any((nodes | near) & on_road):
+            raise InputError(f"node {self.instance.node_ids[nodes.argmax()]} lies on no road")
+        return (nodes | near) & on_road
+
+    def closed(self, inside: Flags) -> Flags | None:
+        inside = inside & self.roads.town
+        return inside if close(self.roads, inside, new_scratch(len(inside), 1)) else None
+
+    def charged(self, inside: Flags) -> Flags:
+        return charged_links(self.instance, inside, self.charge) & self.is_road
+
+    def levels(self, inside: Flags, max_toll: float) -> Levels:
+        return cordon_levels(self.instance, [self.charged(inside)], self.charge, max_toll)
+
+    def fault(self, inside: Flags) -> str | None:
+        """Why this is no cordon of the problem."""
+        inside, label = inside & self.roads.town, self.instance.link_label
+        if (missing := self.roads.anchor & ~inside).any():
+            return f"node {self.instance.node_ids[missing.argmax()]} of --around is not inside"
+        if (closed := self.closed(inside)) is None or np.any(closed != inside):
+            return "it is not closed: its inside must be connected and have no holes"
+        charged = self.charged(inside)
+        if (barred := charged & ~self.rules.allowed).any():
+            return f"link {label(barred.argmax())} is not among the --candidates"
+        if not 0 < charged.sum() <= self.rules.booths:
+            return f"it has {charged.sum()} booths, and may have 1 to {self.rules.booths}"
+        return None
+
+    def inside_of(self, booths: Flags) -> Flags:
+        """The cordon that these booths stand on, if they stand on one."""
+        tail, head, nodes = self.roads.tail, self.roads.head, np.arange(len(self.roads.town))
+        if self.charge in ("area", "distance"):
+            ends = np.isin(nodes, np.append(tail[booths], head[booths]))
+            beyond = np.append(tail[~booths & self.is_road], head[~booths & self.is_road])
+            inside = ends & ~np.isin(nodes, beyond) if self.charge == "area" else ends
+        else:
+            # Nothing gets in but by a booth, so whatever leads to a node inside is inside too.
+            free, (outer, inner) = (
+                self.is_road & ~booths,
+                (head, tail) if self.charge == "exit" else (tail, head),
+            )
+            graph = csr_array(
+                (np.ones(free.sum()), (inner[free], outer[free])), shape=(len(nodes),) * 2
+            )
+            starts = (
+                [inner[booths]]
+                if self.charge != "both"
+                else [end[booths][:1] for end in (inner, outer)]
+            )
+            sides = [
+                np.isfinite(dijkstra(graph, self.charge != "both", start, min_only=True))
+                for start in starts
+            ]
+            inside = min(sides, key=lambda side: ((self.roads.anchor & ~side).any(), side.sum()))
+        if np.any(self.charged(inside) != booths):
+            raise InputError(f"these booths are not the {self.charge} links of a closed cordon")
+        return inside
+
+    def rings(self, centre: int | None = None) -> Iterator[Flags]:
+        """The nodes within each free-flow time of the centre, or of the anchors, closed."""
+        core = self._core() if centre is None else np.arange(len(self.roads.town)) == centre
+        distance = dijkstra(self._graph, False, np.flatnonzero(core), min_only=True)
+        last = np.zeros_like(core)
+        for radius in np.unique(distance[np.isfinite(distance)]):
+            ring = self.closed(last | (distance <= radius))
+            if ring is not None and np.any(ring != last):
+                yield (last := ring)
+
+    def _core(self) -> Flags:
+        """The anchors, and the fastest roads from the first to the others."""
+        core, first = self.roads.anchor.copy(), int(self.roads.anchor.argmax())
+        before = dijkstra(self._graph, False, first, return_predecessors=True)[1]
+        for node in np.flatnonzero(core):
+            while (node := before[node]) >= 0:
+                core[node] = True
+        return core

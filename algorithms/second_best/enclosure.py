@@ -1,0 +1,221 @@
+"""A proven bound on the gain of all prices within a simplex.
+
+Let T be total time and B Beckmann's objective, each less what trips are worth. An equilibrium v
+under charges τ has B(v) + τ·v = V(τ), the least value of that sum. So for any λ ≥ 0,
+
+    T(v) ≥ G(τ) - λ V(τ),  where G(τ) is the least T + λ (B + τ·v) of any flow.
+
+One assignment bounds G from below at each corner, and one bounds V from above. Between corners,
+mixing their link costs bounds G, and mixing their flows bounds V. The links' least and greatest
+slopes say how far each mixture bends, and where flows respond smoothly the two bends cancel.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from algorithms.assignment.curves import Loads, blended_curves, loads_at
+from algorithms.assignment.fees import Charges, driver_costs, route_charges
+from algorithms.assignment.solver import Equilibrium
+from algorithms.budget import OutOfTime
+from algorithms.graph import pair_layers
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.welfare import Scheme, Welfare
+from instances.arrays import Floats
+
+# An assignment's error may take this share of the slack that its λ leaves anyway.
+_ERROR_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """What is kept of an assignment: no routes, as there may be thousands of them.
+
+    `value` is its objective less the trips' worth. By pair, `yielding` is as in `ElasticDemand`.
+    """
+
+    value: float
+    excess: float
+    loads: Loads
+    trips: Floats
+    cheapest: Floats
+    yielding: Floats
+
+
+@dataclass(eq=False)
+class Corner:
+    """`exposure` is by price the time that drivers lose to a unit of it. `blends` are by λ."""
+
+    prices: Floats
+    gain: float
+    drivers: Point
+    exposure: Floats
+    blends: dict[float, Point] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """`bound` is on the gain.
+
+    Of what it exceeds the corners' gains by, `from_width` is the bend.
+    """
+
+    bound: float
+    from_weight: float
+    from_width: float
+
+
+class Encloser:
+    """For welfare that is convex: where all classes value a car unit's time alike."""
+
+    def __init__(self, welfare: Welfare) -> None:
+        self.welfare, self.instance, costs = welfare, welfare.instance, welfare.instance.costs
+        self._value = float(welfare.values[0])
+        self._base = welfare.base_cost / self._value
+        # Only there is the greatest slope between two flows that at one of them.
+        self._rising = ((costs.power >= 1) | (costs.coefficient == 0)).all(axis=1) & (
+            costs.hyperbola[:, 0] == 0
+        )
+        self._recent: list[tuple[Floats, float, Equilibrium]] = []
+        size = len(welfare.untolled.equilibrium.routes.links)
+        self._remembered = max(2, min(400, 20_000_000 // size))
+
+    def gap_for(self, weight: float) -> float:
+        """The slack from λ is about the stakes over λ, and an assignment's error counts λ times."""
+        allowed = _ERROR_SHARE * self.welfare.stakes / (1 + weight) ** 2
+        return max(min(allowed / (self.welfare.base_cost or 1.0), 1e-5), 1e-14)
+
+    def _assigned(self, charges: Charges, weight: float, gap: float) -> Equilibrium:
+        """The blend of λ = `weight`; for infinity, the drivers' own equilibrium."""
+        share, welfare = 1 / (1 + weight), self.welfare
+        curves, fees = driver_costs(self.instance, charges)
+        tolls = (1 - share) * (curves.constant - self.instance.costs.constant)
+        fees = fees._replace(link=(1 - share) * fees.link, area=(1 - share) * fees.area)
+        place, start = np.append(charges.link, charges.prices), welfare.untolled.equilibrium
+        if alike := [entry for entry in self._recent if len(entry[0]) == len(place)]:
+            apart = np.abs(np.array([entry[0] for entry in alike]) - place).sum(axis=1)
+            start = alike[
+                int(np.argmin(apart + 1e-9 * np.array([abs(e[1] - share) for e in alike])))
+            ][2]
+        curves = blended_curves(self.instance.costs, share, tolls)
+        found = welfare.assignment.solve(curves, gap, welfare.budget.silent(), start, fees)
+        if welfare.budget.spent:
+            raise OutOfTime
+        self._recent = [*self._recent[-self._remembered :], (place, share, found)]
+        return found
+
+    def _point(self, found: Equilibrium) -> Point:
+        demand, none = self.welfare.demand, np.zeros(0)
+        # Without the constant, which holds the tolls: only the delay's own bend may be counted.
+        loads = loads_at(found.curves._replace(constant=0 * found.curves.constant), found.flow)
+        if not demand:
+            return Point(found.objective, found.excess, loads, none, none, none)
+        value = found.objective - demand.benefit(found.trips)
+        return Point(
+            value,
+            found.excess,
+            loads,
+            found.trips,
+            found.cheapest,
+            demand.yielding(demand.trips_at(found.cheapest)),
+        )
+
+    def corner(self, levels: Levels, prices: Floats, weight: float) -> tuple[Corner, Scheme]:
+        charges = levels.charges(prices)
+        found = self._assigned(
+            charges, np.inf, min(self.gap_for(4 * weight), self.welfare.search_gap)
+        )
+        if self.instance.classes or len(levels.areas):
+            minding = np.repeat(
+                self.instance.toll_weights[pair_layers(found.pairs)], np.diff(found.routes.first)
+            )
+            exposure = np.array(
+                [
+                    route_charges(found.routes, unit) @ (minding * found.routes.flow)
+                    for unit in levels.units
+                ]
+            )
+        else:
+            exposure = levels.weights @ found.flow
+        scheme = self.welfare.rated(charges, found)
+        return Corner(prices, scheme.gain, self._point(found), exposure), scheme
+
+    def _blend(self, levels: Levels, corner: Corner, weight: float) -> Point:
+        if weight not in corner.blends:
+            charges = levels.charges(corner.prices)
+            corner.blends[weight] = self._point(
+                self._assigned(charges, weight, self.gap_for(weight))
+            )
+            if (
+                corner.drivers.excess * weight**2
+                > 2 * _ERROR_SHARE * self.welfare.stakes / self._value
+            ):
+                sharper, _ = self.corner(levels, corner.prices, weight)
+                corner.gain, corner.drivers, corner.exposure = (
+                    sharper.gain,
+                    sharper.drivers,
+                    sharper.exposure,
+                )
+        return corner.blends[weight]
+
+    def _gain_bound(self, blend: Point, most: float, weight: float) -> float:
+        """From the blend's lower bound, and `most`, an upper bound on B + τ·v."""
+        return self._value * (
+            self._base - (1 + weight) * (blend.value - blend.excess) + weight * most
+        )
+
+    def enclose(self, levels: Levels, corners: list[Corner], weight: float) -> Enclosure:
+        blends = [self._blend(levels, corner, weight) for corner in corners]
+        drivers = [corner.drivers for corner in corners]
+        at_corners = [self._gain_bound(b, d.value, weight) for b, d in zip(blends, drivers)]
+        steepest = np.max([blend.loads.slope for blend in blends], axis=0)
+        per_cost = np.divide(
+            self._rising, steepest, out=np.zeros(len(steepest)), where=steepest > 0
+        )
+        flattest = np.min([point.loads.slope for point in drivers], axis=0)
+        least_yield, per_trip = (
+            np.min([blend.yielding for blend in blends], axis=0),
+            self._stiffness(drivers),
+        )
+        bound = max(at_corners)
+        # A quadratic on a simplex is at most its greatest Bernstein coefficient.
+        for i, j in itertools.combinations(range(len(corners)), 2):
+            of_costs = per_cost @ (blends[i].loads.cost - blends[j].loads.cost) ** 2
+            of_costs += least_yield @ (blends[i].cheapest - blends[j].cheapest) ** 2
+            of_flows = flattest @ (drivers[i].loads.flow - drivers[j].loads.flow) ** 2
+            of_flows += per_trip @ (drivers[i].trips - drivers[j].trips) ** 2
+            of_prices = (corners[i].prices - corners[j].prices) @ (
+                corners[i].exposure - corners[j].exposure
+            )
+            bend = -self._value * (
+                (1 + weight) * of_costs / 2 + weight * (of_flows / 2 + of_prices)
+            )
+            if len(corners) > 2:
+                bound = max(bound, (at_corners[i] + at_corners[j] + bend) / 2)
+            elif bend > abs(rise := at_corners[j] - at_corners[i]):
+                bound = at_corners[i] + (rise + bend) ** 2 / (4 * bend)
+        from_weight = max(at_corners) - max(corner.gain for corner in corners)
+        return Enclosure(bound, from_weight, bound - max(at_corners))
+
+    def _stiffness(self, points: list[Point]) -> Floats:
+        """By pair, the least fall in willingness to pay for one more trip."""
+        if not (demand := self.welfare.demand):
+            return np.zeros(0)
+        most = demand.yielding(
+            np.maximum(np.max([point.trips for point in points], axis=0), 1e-300)
+        )
+        return np.divide(1, most, out=np.zeros(len(most)), where=most > 0)
+
+    def ladder(self, weights: list[float]) -> list[tuple[float, Point]]:
+        """The blends without charges, which serve the bounds of all groups."""
+        free = self.welfare.untolled.charges
+        return [(w, self._point(self._assigned(free, w, self.gap_for(w)))) for w in weights]
+
+    def group_bound(self, highest: Charges, ladder: list[tuple[float, Point]]) -> float:
+        """On the gain of any charges up to these.
+
+        No equilibrium under them has B above V(highest).
+        """
+        most = self._point(self._assigned(highest, np.inf, self.gap_for(ladder[-1][0]))).value
+        return min(self._gain_bound(blend, most, weight) for weight, blend in ladder)

@@ -1,0 +1,249 @@
+"""Branch and bound on the prices, and on the links that get a booth."""
+
+import heapq
+import itertools
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.assignment.fees import Charges
+from algorithms.budget import OutOfTime
+from algorithms.second_best.baseline import overuse
+from algorithms.second_best.enclosure import Corner, Encloser, Point
+from algorithms.second_best.levels import ascend, polish
+from algorithms.second_best.locate import Siting
+from algorithms.second_best.methods import FEW_PRICES, Found
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.terms import Terms
+from algorithms.second_best.welfare import Welfare
+from instances.arrays import Floats, Ints
+
+# λ begins here and rises by this factor, until rounding would outweigh what it gains.
+_FIRST_WEIGHT, _GROWTH, _LAST_WEIGHT = 2.0, 4.0, 1e6
+# Where next to nothing can be gained, the gap is a share of this part of the first-best gain.
+_LEAST_SCALE = 0.01
+# The most booths whose places are branched on.
+FEW_BOOTHS = 2
+_CLIMB = 15
+# A search's equilibrium may miss a gain by this share of all cost.
+_ROUGHNESS = 1e-4
+
+
+@dataclass(eq=False)
+class _Space:
+    """The prices of one scheme, and the corners solved in it."""
+
+    levels: Levels
+    booths: int
+    corners: dict[bytes, Corner] = field(default_factory=dict)
+    tried: set[tuple[Any, ...]] = field(default_factory=set)
+
+
+@dataclass(frozen=True, eq=False)
+class _Simplex:
+    """Until it is first enclosed, it has only its parent's bound."""
+
+    space: _Space
+    corners: tuple[Floats, ...]
+    weight: float
+    splits: bool | None = None
+
+
+# For each booth, the links on which it may stand.
+_Groups = tuple[tuple[int, ...], ...]
+
+
+class BranchAndBound:
+    """Best first, so that the top of the queue is a proven bound whenever it stops."""
+
+    def __init__(self, welfare: Welfare, found: Found, terms: Terms, gap: float) -> None:
+        assert welfare.first_best_gain is not None
+        self.welfare, self.found, self.terms, self.gap = welfare, found, terms, gap
+        self.first_best, self.encloser = welfare.first_best_gain, Encloser(welfare)
+        self._queue: list[tuple[float, int, _Simplex | _Groups]] = []
+        self._order, self._siting = itertools.count(), Siting(np.zeros(0, int), 0, 0.0, 0.0, 0)
+        self._ladder: list[tuple[float, Point]] = []
+        self._unlimited = -np.inf
+        self._group_bounds: dict[frozenset[int], float] = {}
+
+    def over_prices(self, levels: Levels) -> Found:
+        self._add_box(_Space(levels, 0), self.first_best)
+        return self._run()
+
+    def over_booths(self, siting: Siting) -> Found:
+        self._siting = siting
+        # Links that matter little come together, so that one bound rules them all out.
+        base = self.welfare.untolled.equilibrium
+        weight = overuse(
+            self.welfare, self.welfare.untolled
+        ) + 1e-3 * base.flow * self.welfare.external_tolls(base)
+        links = tuple(
+            siting.candidates[np.argsort(-weight[siting.candidates], kind="stable")].tolist()
+        )
+        for booths in range(1 if siting.booth_cost else siting.booths, siting.booths + 1):
+            self._push(self.first_best - booths * siting.booth_cost, (links,) * booths)
+        return self._run()
+
+    def _push(self, bound: float, node: _Simplex | _Groups) -> None:
+        if bound > self._best:
+            heapq.heappush(self._queue, (-bound, next(self._order), node))
+
+    @property
+    def _best(self) -> float:
+        scheme = self.found.scheme
+        return self.terms.net(scheme) if scheme.revenue >= self.terms.min_revenue else -np.inf
+
+    def _run(self) -> Found:
+        budget, before, bound, stuck = self.welfare.budget, self.found.scheme, -np.inf, -np.inf
+        with suppress(OutOfTime):
+            while self._queue:
+                bound = -self._queue[0][0]
+                # No bound that ignores revenue can fall below a scheme that raises too little.
+                if (
+                    bound - max(self._best, self._unlimited)
+                    <= self.gap * max(bound, _LEAST_SCALE * self.first_best)
+                    or budget.spent
+                ):
+                    break
+                budget.report(f"gain {self._best:.6g}, bound {bound:.6g}")
+                node = heapq.heappop(self._queue)[2]
+                if isinstance(node, tuple):
+                    self._split_groups(node, bound)
+                elif not self._refine(node, bound):
+                    stuck = max(stuck, bound)
+            else:
+                bound = -np.inf
+        found = self.found
+        if found.scheme is not before and not self.terms.step:
+            found = replace(
+                found,
+                scheme=polish(self.welfare, found.levels, found.scheme, budget),
+                is_final=False,
+            )
+        # Doing nothing is always possible, and the incumbent's own branch may have been cut.
+        return replace(
+            found, bound=max(bound, stuck, self._best, self.terms.net(found.scheme), 0.0)
+        )
+
+    def _add_box(self, space: _Space, bound: float) -> None:
+        """Each order of the prices, from highest to lowest, is a simplex."""
+        count, top = space.levels.count, space.levels.max_toll
+        for order in itertools.permutations(range(count)):
+            corners = tuple(
+                top * np.isin(np.arange(count), order[:raised]) for raised in range(count + 1)
+            )
+            self._push(bound, _Simplex(space, corners, _FIRST_WEIGHT))
+
+    def _corner(self, space: _Space, prices: Floats, weight: float) -> Corner:
+        if (key := prices.tobytes()) not in space.corners:
+            space.corners[key], scheme = self.encloser.corner(space.levels, prices, weight)
+            if self.terms.min_revenue and not self.terms.step:
+                self._unlimited = max(self._unlimited, self.terms.net(scheme))
+            is_free = not (self.terms.step or self.terms.min_revenue)
+            if is_free and self.terms.net(scheme) > self._best + 1e-6 * self.first_best:
+                scheme = ascend(self.welfare, space.levels, scheme, self.welfare.budget, _CLIMB)
+                self.found = replace(self.found, scheme=scheme, levels=space.levels)
+                self.found.progress.record(-self._best)
+        return space.corners[key]
+
+    def _refine(self, node: _Simplex, bound: float) -> bool:
+        """Enclose it, raise its λ, or halve its longest edge. False if none of them can help."""
+        if self.terms.step and self._is_enumerated(node):
+            return True
+        if node.splits is None:
+            corners = [self._corner(node.space, prices, node.weight) for prices in node.corners]
+            found = self.encloser.enclose(node.space.levels, corners, node.weight)
+            own = found.bound - self.terms.booth_cost * node.space.booths
+            self._push(min(bound, own), replace(node, splits=found.from_width > found.from_weight))
+        elif not node.splits:
+            if node.weight > _LAST_WEIGHT:
+                return False
+            self._push(bound, replace(node, weight=node.weight * _GROWTH, splits=None))
+        else:
+            edges = itertools.combinations(range(len(node.corners)), 2)
+            ends = max(
+                edges,
+                key=lambda edge: np.square(node.corners[edge[0]] - node.corners[edge[1]]).sum(),
+            )
+            middle = (node.corners[ends[0]] + node.corners[ends[1]]) / 2
+            for end in ends:
+                halved = (*node.corners[:end], middle, *node.corners[end + 1 :])
+                self._push(bound, replace(node, corners=halved, splits=None))
+        return True
+
+    def _is_enumerated(self, node: _Simplex) -> bool:
+        """Try every scheme in whole steps near this simplex, if they are few."""
+        step, space = self.terms.step, node.space
+        low, high = (
+            np.ceil(np.min(node.corners, axis=0) / step - 1e-9),
+            np.floor(np.max(node.corners, axis=0) / step + 1e-9),
+        )
+        if np.prod(high - low + 1) > len(node.corners):
+            return False
+        for steps in set(itertools.product(*map(np.arange, low, high + 1))) - space.tried:
+            space.tried.add(steps)
+            scheme = self.welfare.scheme(
+                space.levels.charges(step * np.array(steps)), self.found.scheme
+            )
+            if scheme.gain + _ROUGHNESS * self.welfare.base_cost > self._best:
+                scheme = self.welfare.dependable(scheme, space.levels.max_toll, may_nudge=False)
+                if self.terms.rank(scheme) > self.terms.rank(self.found.scheme):
+                    self.found = replace(self.found, scheme=scheme, levels=space.levels)
+        return True
+
+    def _split_groups(self, groups: _Groups, bound: float) -> None:
+        largest = max(range(len(groups)), key=lambda k: len(groups[k]))
+        if len(group := groups[largest]) == 1:
+            links: Ints = np.unique(groups)
+            self._add_box(_Space(self._siting.levels(links), len(groups)), bound)
+            return
+        halves, rest = (
+            (group[: len(group) // 2], group[len(group) // 2 :]),
+            groups[:largest] + groups[largest + 1 :],
+        )
+        # Booths are alike, so those that share a group are split together, in one order only.
+        alike, others = 1 + rest.count(group), tuple(other for other in rest if other != group)
+        for chosen in itertools.combinations_with_replacement(halves, alike):
+            child = (*chosen, *others)
+            if all(child.count(own) <= len(own) for own in child):
+                own = self._group_bound(itertools.chain(*child)) - self.terms.booth_cost * len(
+                    child
+                )
+                self._push(min(bound, own), child)
+
+    def _group_bound(self, links: Iterable[int]) -> float:
+        self._ladder = self._ladder or self.encloser.ladder([0.25 * 2.0**k for k in range(11)])
+        if (key := frozenset(links)) not in self._group_bounds:
+            highest = self._siting.max_toll * np.isin(np.arange(self._siting.link_count), list(key))
+            self._group_bounds[key] = self.encloser.group_bound(Charges(highest), self._ladder)
+        return self._group_bounds[key]
+
+
+def bounded(
+    welfare: Welfare, found: Found, space: Levels | Siting, terms: Terms, gap: float
+) -> Found:
+    """With the best bound that the time allows, if the scheme is of a kind that has one."""
+    if obstacle(welfare, space) or welfare.is_first_best(found.scheme):
+        return found
+    search = BranchAndBound(welfare, found, terms, gap)
+    return search.over_prices(space) if isinstance(space, Levels) else search.over_booths(space)
+
+
+def obstacle(welfare: Welfare, space: Levels | Siting) -> str | None:
+    """Why branching can prove nothing here."""
+    if welfare.first_best_gain is None:
+        return (
+            "the classes value a car unit's time differently, "
+            "so welfare is not convex and no bound is known"
+        )
+    if isinstance(space, Levels) and space.count > FEW_PRICES:
+        return (
+            f"it branches on at most {FEW_PRICES} prices, and this scheme has {space.count}; "
+            "try --uniform or --charge"
+        )
+    if isinstance(space, Siting) and space.booths > FEW_BOOTHS:
+        return f"it branches on the places of at most {FEW_BOOTHS} booths"
+    return None

@@ -1,0 +1,251 @@
+"""Moving many booths in one step, for networks on which every equilibrium counts.
+
+A gradient gives the slope of welfare on every link at once. So raise trial tolls on many links
+together, and lower some booths to nothing: in three equilibria, each link's own slope adds up to
+what it would gain or lose. The best newcomers then replace the least useful booths.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.budget import Budget
+from algorithms.second_best.baseline import overuse
+from algorithms.second_best.locate import Siting
+from algorithms.second_best.sensitivity import ROUGH
+from algorithms.second_best.welfare import Scheme, Welfare, best_of
+from instances.arrays import Flags, Floats, Ints
+
+# How far along its way each probed toll is, at each equilibrium of a probe.
+_RAMP = np.array([0.0, 0.25, 0.55, 1.0])
+# A probe only ranks links, so its equilibria may be this many times rougher than a decision's.
+_PROBE_ROUGHNESS = 200
+# Links probed at once: this many, and one more for every few booths.
+_PROBED, _BOOTHS_PER_PROBE = 10, 4
+# A newcomer is worth a trial if it promises this share of the booth that it would replace.
+# Every further one must promise this share.
+_PROMISING, _CONVINCING = 0.7, 1.3
+# One booth in so many is probed for its loss.
+_BOOTHS_PER_DOUBT = 5
+# A link is first probed up to this share of its external cost, or of the typical toll.
+_OF_EXTERNAL, _OF_TYPICAL = 0.6, 0.7
+# The chance of a shift is this over the booths, up to the most. Most go along a road.
+_SHIFTING, _MOST_SHIFTS, _ALONG = 8, 0.8, 0.7
+# Steps on the tolls' levels are shares of each toll: the first, and the factors that adapt it.
+_FIRST_STEP, _LONGER, _SHORTER = 0.15, 1.25, 0.5
+# The first step of a toll that was levelled before, and the steps that a trial gets.
+_SETTLED_STEP, _LEVELLING = 0.04, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """By link, and shared by all threads. `worth` is what it was last seen to gain, at `level`."""
+
+    worth: Floats
+    level: Floats
+    probes: Floats
+    shifts: Floats
+
+    @classmethod
+    def blank(cls, links: int) -> "Memory":
+        return cls(*np.zeros((4, links)))
+
+
+def climb(
+    welfare: Welfare,
+    siting: Siting,
+    scheme: Scheme,
+    budget: Budget,
+    rounds: int,
+    steps: Floats | float = _FIRST_STEP,
+    rival: float = -np.inf,
+) -> Scheme:
+    """Move each toll the way of its slope, by a step that shrinks whenever the slope turns.
+
+    Unlike a quasi-Newton method, this is not misled by kinks. It gives up on passing a `rival`
+    that is far ahead.
+    """
+    own = np.flatnonzero(scheme.tolls)
+    step, best, last = (steps * scheme.tolls)[own], scheme, np.zeros(len(own))
+    first = scheme.merit
+    for done in range(rounds):
+        way = np.sign(welfare.sensitivity(scheme).gradient[own])
+        step = step * np.where(way * last > 0, _LONGER, np.where(way * last < 0, _SHORTER, 1.0))
+        hopeless = done >= 2 and best.merit + (best.merit - first) < rival
+        if budget.spent or hopeless or not way.any():
+            break
+        tolls, last = scheme.tolls.copy(), way
+        tolls[own] = np.clip(tolls[own] + way * step, tolls[own] / 3, siting.max_toll)
+        scheme = welfare.scheme(tolls, scheme)
+        best = best_of(best, scheme)
+    return best
+
+
+class Exchange:
+    def __init__(
+        self, welfare: Welfare, siting: Siting, memory: Memory, rng: np.random.Generator
+    ) -> None:
+        self.welfare, self.siting, self.memory, self.rng = welfare, siting, memory, rng
+        self._allowed = np.isin(np.arange(welfare.instance.link_count), siting.candidates)
+
+    def step(self, scheme: Scheme, budget: Budget, slack: float = 0.0) -> Scheme:
+        if (
+            self.rng.random() < min(_SHIFTING / max(scheme.booths, 1), _MOST_SHIFTS)
+            and self.memory.probes.any()
+        ):
+            return self._shifted(scheme, budget, slack)
+        return self._probed(scheme, budget, slack)
+
+    def _probed(self, scheme: Scheme, budget: Budget, slack: float) -> Scheme:
+        gradient = self.welfare.sensitivity(scheme, ROUGH).gradient
+        newcomers, doubted = self._choose(scheme, gradient)
+        self._probe(scheme, gradient, newcomers, doubted)
+        tolls = self._exchanged(scheme, newcomers, doubted)
+        fresh = (tolls > 0) & (scheme.tolls == 0)
+        if np.array_equal(tolls, scheme.tolls):
+            return climb(
+                self.welfare,
+                self.siting,
+                scheme,
+                budget,
+                _LEVELLING,
+                _FIRST_STEP * self.rng.random() ** 2,
+            )
+        trial = self.welfare.scheme(tolls, scheme)
+        steps = np.where(fresh, _FIRST_STEP, _SETTLED_STEP)
+        rival = scheme.merit + self.siting.booth_cost * (trial.booths - scheme.booths) - slack
+        return climb(self.welfare, self.siting, trial, budget, _LEVELLING, steps, rival)
+
+    def _shifted(self, scheme: Scheme, budget: Budget, slack: float) -> Scheme:
+        """One link takes over from the booths just before it or after it, or from a weak one.
+
+        Probes miss this, as the link is worth little while those booths stand.
+        """
+        welfare, memory, rng, own = (
+            self.welfare,
+            self.memory,
+            self.rng,
+            np.flatnonzero(scheme.tolls),
+        )
+        tail, head, flow = welfare.instance.tail, welfare.instance.head, scheme.equilibrium.flow
+        external, tolls = welfare.external_tolls(scheme.equilibrium), scheme.tolls.copy()
+        near, far = (tail, head) if rng.random() < 0.5 else (head, tail)
+        relieved = np.bincount(far[own], (tolls * flow)[own], welfare.instance.node_count)[near]
+        hope = (
+            np.sqrt(relieved * flow * external)
+            if rng.random() < _ALONG
+            else overuse(welfare, scheme)
+        )
+        hope = hope * (self._allowed & (tolls == 0)) / (1 + memory.shifts)
+        if not hope[link := (hope * rng.lognormal(0, 0.3, len(hope))).argmax()]:
+            return scheme
+        memory.shifts[link] += 1
+        before = own[(far[own] == near[link]) & (near[own] != far[link])]
+        level = tolls[before].max() if len(before) else external[link] * rng.uniform(0.3, 1.0)
+        if not len(before) and len(own) >= self.siting.booths:
+            before = own[[(np.abs(memory.worth[own]) * rng.lognormal(0, 0.5, len(own))).argmin()]]
+        tolls[before], tolls[link] = 0.0, min(level, self.siting.max_toll)
+        trial, steps = (
+            welfare.scheme(tolls, scheme),
+            np.where(scheme.tolls > 0, _SETTLED_STEP, 2 * _FIRST_STEP),
+        )
+        if len(before) < 2:
+            return climb(
+                welfare, self.siting, trial, budget, _LEVELLING, steps, scheme.merit - slack
+            )
+        return self._probed(
+            climb(welfare, self.siting, trial, budget, _LEVELLING, steps), budget, 0.0
+        )
+
+    def _choose(self, scheme: Scheme, gradient: Floats) -> tuple[Ints, Ints]:
+        """Untolled links to try, and booths to doubt."""
+        memory, rng, own = self.memory, self.rng, np.flatnonzero(scheme.tolls)
+        count = _PROBED + len(own) // _BOOTHS_PER_PROBE
+        external = self.welfare.external_tolls(scheme.equilibrium)
+        guesses = (overuse(self.welfare, scheme), np.maximum(gradient, 0.0) * external)
+        free = self._allowed & (scheme.tolls == 0)
+        guess = sum(g / (np.sort(g * free)[-count:].mean() or 1.0) for g in guesses)
+        # A link that did nearly as well as the weaker booths is worth another look.
+        bar = np.quantile(memory.worth[own], 0.2) if len(own) else 0.0
+        record = np.minimum(np.maximum(memory.worth, 0) / bar, 2.0) ** 2 if bar > 0 else 0.0
+        hope = (
+            np.where(
+                memory.probes > 0, (0.1 * guess + record) / np.maximum(memory.probes, 1), guess
+            )
+            * free
+        )
+        hope = hope * rng.lognormal(0, 0.5, len(hope))
+        doubt = np.where(
+            memory.probes[own] > 0, np.maximum(memory.worth[own], 0), 0
+        ) * rng.lognormal(0, 0.7, len(own))
+        taken = np.zeros(self.welfare.instance.node_count, bool)
+        newcomers = self._apart(
+            np.argsort(-hope)[: min(20 * count, np.count_nonzero(hope))], count, taken
+        )
+        doubted = self._apart(
+            own[np.argsort(doubt + 1e-9 * rng.random(len(own)))],
+            1 + len(own) // _BOOTHS_PER_DOUBT,
+            np.zeros_like(taken),
+        )
+        return newcomers, doubted
+
+    def _apart(self, links: Ints, count: int, taken: Flags) -> Ints:
+        """The first links that are not next to each other, as those would share their credit."""
+        instance, chosen = self.welfare.instance, list[int]()
+        for link in links:
+            ends = [instance.tail[link], instance.head[link]]
+            if len(chosen) < count and not taken[ends].any():
+                chosen.append(link)
+                taken[ends] = True
+        return np.array(chosen, int)
+
+    def _probe(self, scheme: Scheme, gradient: Floats, newcomers: Ints, doubted: Ints) -> None:
+        welfare, memory = self.welfare, self.memory
+        typical = np.median(scheme.tolls[scheme.tolls > 0]) if scheme.booths else 0.0
+        external = welfare.external_tolls(scheme.equilibrium)[newcomers]
+        first = np.maximum(_OF_EXTERNAL * external, _OF_TYPICAL * typical) * self.rng.lognormal(
+            0, 0.3, len(newcomers)
+        )
+        top = np.where(memory.level[newcomers] > 0, 1.5 * memory.level[newcomers], first)
+        links, way = (
+            np.append(newcomers, doubted),
+            np.append(np.minimum(top, self.siting.max_toll), -scheme.tolls[doubted]),
+        )
+        slopes, probe = [gradient[links]], scheme
+        for along in _RAMP[1:]:
+            tolls = scheme.tolls.copy()
+            tolls[links] += along * way
+            probe = welfare.scheme(
+                np.maximum(tolls, 0.0), probe, _PROBE_ROUGHNESS * welfare.search_gap
+            )
+            slopes.append(welfare.sensitivity(probe, ROUGH).gradient[links])
+        fine = np.linspace(0, 1, 41)
+        rises = np.array([np.interp(fine, _RAMP, column) for column in np.array(slopes).T]).reshape(
+            -1, len(fine)
+        )
+        gains = np.cumsum((rises[:, 1:] + rises[:, :-1]) / 2, axis=1) * way[:, None] * fine[1]
+        new, old = np.split(gains, [len(newcomers)])
+        memory.worth[newcomers], memory.worth[doubted] = new.max(axis=1), -old[:, -1]
+        memory.level[newcomers] = (
+            fine[1:][new.argmax(axis=1)] * way[: len(newcomers)] * (new.max(axis=1) > 0)
+        )
+        memory.level[doubted] = scheme.tolls[doubted]
+        memory.probes[links] += 1
+
+    def _exchanged(self, scheme: Scheme, newcomers: Ints, doubted: Ints) -> Floats:
+        memory, siting, tolls = self.memory, self.siting, scheme.tolls.copy()
+        tolls[doubted[memory.worth[doubted] <= siting.booth_cost]] = 0.0
+        room = siting.booths - np.count_nonzero(tolls)
+        weakest = sorted(doubted[tolls[doubted] > 0], key=lambda link: -memory.worth[link])
+        needed = _PROMISING  # only the first exchange is a gamble
+        for link in sorted(newcomers, key=lambda link: -memory.worth[link]):
+            if memory.worth[link] <= siting.booth_cost:
+                break
+            if room > 0:
+                room -= 1
+            elif weakest and memory.worth[link] > needed * memory.worth[weakest[-1]]:
+                tolls[weakest.pop()], needed = 0.0, _CONVINCING
+            else:
+                break
+            tolls[link] = memory.level[link]
+        return tolls

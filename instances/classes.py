@@ -1,0 +1,32 @@
+"""Kinds of traffic. An instance without any has one: cars that pay every toll."""
+
+from dataclasses import dataclass
+
+from instances.errors import InputError
+
+
+@dataclass(frozen=True)
+class TrafficClass:
+    """`pce` is the car units of one vehicle, and `barred` the positions of links closed to it.
+
+    Without an `elasticity` of its own, it has the one that the problem is solved with.
+    """
+
+    name: str
+    value_of_time: float = 1.0
+    pce: float = 1.0
+    toll_factor: float = 1.0
+    elasticity: float | None = None
+    barred: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        for label, value in [("value_of_time", self.value_of_time), ("pce", self.pce)]:
+            if not 0 < value < float("inf"):
+                raise InputError(f"class {self.name}: {label} must be above 0, not {value:g}")
+        if not self.toll_factor >= 0 or not -20 <= (self.elasticity or 0) <= 0:
+            raise InputError(
+                f"class {self.name}: toll_factor must be at least 0, and elasticity from -20 to 0"
+            )
+
+
+CARS = TrafficClass("all")

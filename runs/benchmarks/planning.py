@@ -1,0 +1,128 @@
+"""Contenders for classes, elastic demand, the plain rivals of our searches, and the report."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from runs.benchmarks.contenders import Timing, timed
+
+# In these benchmarks a twentieth of the links has a toll, of up to this much.
+_TOLLED, _HIGHEST = 0.05, 1.0
+
+
+def _tolls(count: int) -> Any:
+    rng = np.random.default_rng(0)
+    return _HIGHEST * rng.random(count) * (rng.random(count) < _TOLLED)
+
+
+def whole_command(name: str, gap: float, threads: int, repeats: int = 5) -> Timing:
+    """The median, from starting Python to its end, after one run that may compile."""
+    command = [sys.executable, "-m", "tollwright", "solve", "ue", "-q", "-i", name]
+    command += ["--gap", str(gap), "--threads", str(threads)]
+    runs = [timed(lambda: subprocess.run(command, check=True))[0] for _ in range(1 + repeats)]
+    return median(runs[1:]), f"median of {repeats}"
+
+
+def with_classes(name: str, classes: int, gap: float, peer: bool = False) -> Timing:
+    """One equilibrium under seeded tolls, on one thread, with log-normal values of time."""
+    from algorithms.assignment.solver import user_equilibrium
+    from algorithms.budget import Budget
+    from instances.loading import load
+
+    instance = load(name, vot_classes=classes, vot_mean=0.4)
+    tolls = _tolls(instance.link_count)
+    if peer:
+        from runs.benchmarks.pytraf_peer import loads
+
+        seconds, flow = timed(lambda: loads(instance, tolls, gap, 1))
+    else:
+        runs = [
+            timed(lambda: user_equilibrium(instance, gap, Budget(), tolls).flow) for _ in range(3)
+        ]
+        seconds, flow = median(seconds for seconds, _ in runs), runs[0][1]
+    return seconds, f"Φ {instance.phi(flow):.7g}"
+
+
+def warm_equilibrium(name: str, elasticity: float, gap: float) -> Timing:
+    """Under seeded tolls, from the untolled equilibrium, on one thread. The median of three."""
+    from runs.problems.schemes import welfare_of
+    from runs.solving import prepare
+
+    welfare = welfare_of(
+        prepare(
+            "toll-levels",
+            name,
+            None,
+            {"elasticity": elasticity, "threads": 1, "time_limit": np.inf},
+        )
+    )
+    tolls = _tolls(welfare.instance.link_count)
+    runs = [timed(lambda: welfare.scheme(tolls, gap=gap)) for _ in range(3)]
+    return median(
+        seconds for seconds, _ in runs
+    ), f"iterations {len(runs[0][1].equilibrium.history)}"
+
+
+def baseline_locations(name: str, **options: Any) -> Timing:
+    from algorithms.second_best.baseline import baseline
+    from algorithms.second_best.locate import Siting
+    from runs.problems.schemes import Setting
+    from runs.solving import prepare
+
+    job = prepare("toll-locations", name, None, options)
+    links, began = job.network.link_count, job.budget.elapsed
+    setting = Setting.of(job)
+    welfare, siting = (
+        setting.welfare,
+        Siting(np.arange(links), options["booths"], 0.0, setting.highest, links),
+    )
+    found = baseline(welfare, siting, welfare.budget)
+    gain = welfare.settled(found.charges, found).gain
+    return (
+        job.budget.elapsed - began,
+        f"{gain:.8g}, share_of_first_best {gain / welfare.stakes:.4g}",
+    )
+
+
+def best_ring(name: str, **options: Any) -> Timing:
+    """Every ring round the centre with few enough booths, each at its best price."""
+    from algorithms.cordons.search import best_ring
+    from runs.problems.cordons import problem_of
+    from runs.problems.schemes import Setting
+    from runs.solving import prepare
+
+    job = prepare("toll-cordon", name, None, options)
+    began, setting = job.budget.elapsed, Setting.of(job)
+    scheme, tried, rings = best_ring(setting.welfare, problem_of(job), setting.highest)
+    return (
+        job.budget.elapsed - began,
+        f"{scheme.gain:.8g}, booths {scheme.booths}, {tried} of {rings} rings",
+    )
+
+
+def report_in_browser(name: str) -> Timing:
+    """From asking Chromium for the page until its map is drawn."""
+    from runs.benchmarks.browser import chromium
+    from runs.options import Options
+    from runs.reports.writing import write_report
+    from runs.solving import open_instance, solve
+
+    instance = open_instance(name, Options())
+    with tempfile.TemporaryDirectory() as place, chromium(Path(place)) as browser:
+        folder, page = Path(place), Path(place, "report.html")
+        solve("ue", instance, tolls=_tolls(instance.link_count), gap=1e-4).save(folder)
+        write_report([folder], page)
+        browser.get(page.as_uri())
+        while (ready := browser.execute_script("return document.body.dataset.ready")) is None:
+            if errors := browser.get_log("browser"):
+                raise RuntimeError(errors)
+            time.sleep(0.05)
+        return float(
+            ready
+        ) / 1000, f"{instance.link_count:,} links, {page.stat().st_size / 1e6:.1f} MB"

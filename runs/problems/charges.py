@@ -1,0 +1,122 @@
+"""What a job charges: its tolls, its cordons and their prices, in the solvers' units."""
+
+from typing import Any
+
+import numpy as np
+
+from algorithms.assignment.fees import Charges
+from instances.arrays import Flags, Floats
+from instances.cordons import charge_weights, charged_links, read_cordons
+from instances.errors import InputError
+from instances.formats.link_values import read_tolls
+from instances.formats.numbers import parse_number
+from instances.network import Instance
+from models.demand import Elasticity
+from runs.job import Job
+
+# Each doubles the shortest-path work.
+_MOST_AREAS = 6
+
+
+def check_tolls(instance: Instance, tolls: Floats) -> Floats:
+    """`tolls` are for the user's links, in time or with classes in money."""
+    floor = -instance.costs.constant / (instance.toll_weights.max() or 1.0)
+    valid = np.isfinite(tolls) & (tolls >= floor * (1 + 1e-9))
+    if not valid.all():
+        raise InputError(
+            f"the toll of link {instance.link_label(valid.argmin())} is not finite, or is a "
+            "subsidy above its free-flow time"
+        )
+    return np.maximum(tolls, floor)
+
+
+def elasticity_of(job: Job) -> Elasticity | None:
+    options, kinds = job.options, job.instance.traffic
+    if any(options.elasticity if kind.elasticity is None else kind.elasticity for kind in kinds):
+        return Elasticity(options.elasticity or 0.0, linear=options.demand_curve != "constant")
+    if options.demand_curve:
+        raise InputError("--demand-curve needs a negative --elasticity")
+    return None
+
+
+def settled_demand(job: Job) -> dict[str, Any]:
+    return {"demand_curve": job.options.demand_curve or "linear"} if elasticity_of(job) else {}
+
+
+def cordons_of(job: Job) -> list[Flags]:
+    """For each cordon, the nodes inside."""
+    if job.options.cordon is not None:
+        return read_cordons(job.instance, job.options.cordon)
+    if job.problem != "toll-cordon" and (job.options.charge or job.options.price is not None):
+        raise InputError("--charge and --price need a --cordon")
+    return []
+
+
+def charged_by(job: Job, cordons: list[Flags]) -> list[Flags]:
+    """For each cordon, the user's links that it charges."""
+    charge, allowed = job.options.charge or "entry", job.candidates()
+    if charge == "area" and len(cordons) > _MOST_AREAS:
+        raise InputError(f"at most {_MOST_AREAS} cordons can have an area charge")
+    allowed = allowed & (charge_weights(job.instance, charge) > 0)
+    charged = [charged_links(job.instance, inside, charge) & allowed for inside in cordons]
+    for number, links in enumerate(charged, 1):
+        if not links.any():
+            which = f"cordon {number}" if len(cordons) > 1 else "this cordon"
+            raise InputError(
+                f"there is no link to toll: the {charge} charge of {which} falls on none"
+            )
+    return charged
+
+
+def prices_of(job: Job, count: int) -> Floats:
+    """In money, one for each of these many cordons."""
+    given: Any = job.options.price
+    if given is None:
+        raise InputError("a --cordon needs a --price; toll-levels finds the best one")
+    try:
+        items = given.replace(";", ",").split(",") if isinstance(given, str) else given
+        prices = np.array([parse_number(str(item).strip(), ".") for item in items])
+    except ValueError:
+        raise InputError(f"--price takes a number for each cordon, not {given!r}") from None
+    if not np.all((prices >= 0) & np.isfinite(prices)):
+        raise InputError(f"--price must be at least 0 and finite, not {given}")
+    if len(prices) not in (1, count):
+        raise InputError(
+            f"--price has {len(prices)} numbers for {count} cordon{'s' * (count != 1)}"
+        )
+    return prices * np.ones(count)
+
+
+def charges_of(job: Job) -> Charges:
+    """--tolls and the priced cordons together, on the network that routes run on."""
+    instance = job.instance
+    tolls: Floats = np.zeros(instance.link_count)
+    if job.options.tolls is not None:
+        tolls = check_tolls(instance, read_tolls(instance, job.options.tolls) / job.value_of_time)
+    if not (charged := charged_by(job, cordons_of(job))):
+        return Charges(instance.padded(tolls))
+    prices = prices_of(job, len(charged)) / job.value_of_time
+    if job.options.charge == "area":
+        return Charges(
+            instance.padded(tolls), np.array(list(map(instance.padded, charged))), prices
+        )
+    weights = charge_weights(instance, job.options.charge or "entry")
+    return Charges(instance.padded(tolls + weights * (prices @ np.array(charged))))
+
+
+def link_tolls(charges: Charges) -> Floats:
+    if len(charges.prices):
+        raise InputError(
+            "an area charge is paid by the trip, which flows by link cannot express; "
+            "solve it by the default --method"
+        )
+    return charges.link
+
+
+def cordon_details(job: Job, cordons: list[Flags], prices: Floats | None) -> dict[str, Any]:
+    """`prices` are in money. `cordon` and `price` are those of the first."""
+    if not cordons:
+        return {}
+    nodes = [[job.instance.node_ids[node] for node in np.flatnonzero(inside)] for inside in cordons]
+    details = {"cordon": nodes[0], "cordons": nodes, "charge": job.options.charge or "entry"}
+    return details | ({} if prices is None else {"price": prices[0], "prices": prices})

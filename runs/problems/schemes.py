@@ -1,0 +1,155 @@
+"""What the second-best problems share: their welfare, their terms, their start and their answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.assignment.fees import Charges
+from algorithms.second_best import methods
+from algorithms.second_best.methods import Found, Plan
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.terms import Terms
+from algorithms.second_best.welfare import Scheme, Welfare
+from instances.arrays import Flags, Floats
+from instances.errors import InputError
+from models.status import status_by_gap
+from runs.job import Answer, Job
+from runs.problems.charges import elasticity_of, settled_demand
+from runs.problems.traffic import with_routes
+
+# Tolls in a file are rounded, and may pass a limit by this share.
+ROUNDING = 1e-5
+
+
+def terms_of(job: Job) -> Terms:
+    options = job.options
+    amounts = (options.booth_cost, options.toll_step, options.min_revenue)
+    return Terms(*((amount or 0.0) / job.value_of_time for amount in amounts))
+
+
+def welfare_of(job: Job) -> Welfare:
+    return Welfare(job.network, elasticity_of(job), job.budget, terms_of(job).min_revenue)
+
+
+def max_toll(
+    job: Job, welfare: Welfare, weights: Floats | None = None, binary: bool = False
+) -> float:
+    """The highest price. A price is charged `weights` times on each link."""
+    step, given = job.options.toll_step or 0.0, job.options.max_toll
+    if given and step > given:
+        raise InputError(f"--toll-step {step:g} is above --max-toll {given:g}")
+    if given:
+        return given / job.value_of_time
+    typical = (
+        1.0 if weights is None or not weights.any() else float(np.median(weights[weights > 0]))
+    )
+    return max(methods.ample_toll(welfare, binary) / typical, step / job.value_of_time)
+
+
+def fitted(job: Job, levels: Levels, charges: Charges, what: str) -> Floats:
+    """The prices that make these charges, or an InputError."""
+    prices = replace(levels, max_toll=np.inf).of(charges)
+    error = np.abs(replace(levels, max_toll=np.inf).charges(prices).link - charges.link)
+    if error.max() > 10 * ROUNDING * np.abs(charges.link).max():
+        label = job.network.link_label(error.argmax())
+        raise InputError(
+            f"{what} is not a scheme of this kind: the toll of link {label} does not fit"
+        )
+    if prices.max(initial=0) * job.value_of_time > (job.options.max_toll or np.inf) * (
+        1 + ROUNDING
+    ):
+        raise InputError(f"{what} has a price above --max-toll")
+    return prices
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`highest` is the highest price."""
+
+    job: Job
+    welfare: Welfare
+    highest: float
+    plan: Plan
+
+    @classmethod
+    def of(cls, job: Job, weights: Floats | None = None, binary: bool = False) -> "Setting":
+        welfare, plan = welfare_of(job), Plan(terms_of(job), job.stopping, job.seed)
+        return cls(job, welfare, max_toll(job, welfare, weights, binary), plan)
+
+    def starting(self, levels: Levels, prices: Floats) -> "Setting":
+        """From these prices, in whole steps if the terms ask for that."""
+        if step := self.plan.terms.step:
+            most = self.highest * (1 + 1e-12) // step if self.job.options.max_toll else np.inf
+            prices = step * np.minimum(np.rint(prices / step), most)
+        highest = (
+            self.highest if self.job.options.max_toll else max(self.highest, prices.max(initial=0))
+        )
+        start = self.welfare.settled(replace(levels, max_toll=highest).charges(prices))
+        return replace(self, highest=highest, plan=replace(self.plan, start=start))
+
+    def finished(self, found: Found) -> Found:
+        found, goal = methods.finished(self.welfare, found, self.plan), self.plan.terms.min_revenue
+        if found.scheme.revenue < goal:
+            raise InputError(
+                "no prices were found that raise --min-revenue "
+                f"{self.job.options.min_revenue:,.10g}; "
+                f"the most found is {found.scheme.revenue * self.job.value_of_time:,.7g}, "
+                f"with prices up to {self.highest * self.job.value_of_time:.4g} (--max-toll)"
+            )
+        return found
+
+    def answer(
+        self, found: Found, settled: dict[str, Any], cordons: Sequence[Flags] = ()
+    ) -> Answer:
+        job, welfare = self.job, self.welfare
+        answer = appraise(job, welfare, found.scheme, found.bound, cordons)
+        answer.details |= {
+            "history": found.progress.table(-job.value_of_time),
+            "generations": found.progress.generation,
+            "equilibria": welfare.evaluations,
+        }
+        highest = job.options.max_toll or self.highest * job.value_of_time
+        return replace(answer, settled=settled | settled_demand(job) | {"max_toll": highest})
+
+
+def appraise(
+    job: Job,
+    welfare: Welfare,
+    scheme: Scheme,
+    bound: float | None = None,
+    cordons: Sequence[Flags] = (),
+) -> Answer:
+    """The figures of a converged scheme, in money where there is a value of time."""
+    money, terms, base = job.value_of_time, terms_of(job), welfare.untolled.equilibrium
+    first_best = (
+        None if welfare.first_best_gain is None else max(welfare.first_best_gain, scheme.gain)
+    )
+    if first_best is not None:
+        # Any gain at all takes one booth.
+        plain = max(first_best - terms.booth_cost, 0.0)
+        bound = money * (plain if bound is None else min(max(bound, terms.net(scheme)), plain))
+    details: dict[str, Any] = {
+        "welfare_gain": money * scheme.gain,
+        "first_best_gain": first_best and money * first_best,
+        "share_of_first_best": scheme.gain / first_best if first_best else None,
+        "booths": scheme.booths,
+        "revenue": money * scheme.revenue,
+        "relative_gap": scheme.equilibrium.gap,
+    }
+    net, tolls = money * terms.net(scheme), money * scheme.tolls
+    if step := job.options.toll_step:  # so that 3 steps of 0.1 read as 0.3
+        tolls = np.round(tolls, 12 - int(np.log10(step)))
+    answer = Answer(status_by_gap(net, bound), net, bound, toll=tolls, details=details)
+    answer = with_routes(
+        job, answer, scheme.equilibrium, scheme.charges, base, welfare.demand, cordons
+    )
+    change = -answer.sections["appraisal"]["total"]["trips_given_up"] + 0.0
+    answer.details |= {"trips": job.instance.total_trips + change, "trip_change": change}
+    if first_best is None:
+        answer.add_note(
+            "the classes value a car unit's time differently, "
+            "so welfare is not convex and no bound is proven"
+        )
+    return answer

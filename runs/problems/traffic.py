@@ -1,0 +1,157 @@
+"""The part of an answer that tells of its traffic: flows by class, appraisal and skims."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.appraisal import Appraisal, Skims, cordon_traffic
+from algorithms.assignment.fees import Charges
+from algorithms.assignment.solver import Equilibrium
+from instances.arrays import Flags, Floats
+from instances.formats.link_values import choose_links
+from models.demand import ElasticDemand
+from runs.job import Answer, Job
+
+# An appraisal is a difference of two equilibria, and means little if either is rougher than this.
+_APPRAISAL_GAP = 1e-6
+_SKIMMED = ("trips", "time", "toll", "distance", "cost")
+
+
+def mean_time(job: Job, flows: Floats) -> float:
+    """Φ of all the instance's trips, from flows by class in car units."""
+    time = job.network.costs.time(flows.sum(axis=0))
+    return float(flows @ time @ (1 / job.instance.pce)) / job.instance.total_trips
+
+
+def by_class(flow: Floats, shares: Floats | None) -> Floats:
+    return flow[None] if shares is None else shares * flow
+
+
+def with_flows(
+    job: Job, answer: Answer, flows: Floats, made: Floats | None = None, paid: Floats | None = None
+) -> Answer:
+    """`flows` are by class and link, and the trips `made` by pair, both in car units.
+
+    `paid` is each class's money, if the answer's link tolls do not tell it.
+    """
+    network, kinds = job.network, job.instance.traffic
+    vehicles, load = flows / network.pce[:, None], flows.sum(axis=0)
+    by_row = network.trips.copy()
+    if made is not None:
+        by_row[network.travelling] = made / network.pce[network.trip_class[network.travelling]]
+    trips, time = (
+        np.bincount(network.trip_class, by_row, len(kinds)),
+        vehicles @ network.costs.time(load),
+    )
+    if paid is None:
+        tolls = network.standing_toll + (0.0 if answer.toll is None else answer.toll)
+        paid = np.array([kind.toll_factor for kind in kinds]) * (vehicles @ tolls)
+    # With elastic demand the means are over the trips that are still made.
+    divisor, values = (
+        np.where(trips > 0, trips, np.nan),
+        np.array([kind.value_of_time for kind in kinds]),
+    )
+    classes = {
+        "name": [kind.name for kind in kinds],
+        "trips": trips,
+        "mean_time": time / divisor,
+        "mean_toll": paid / divisor,
+        "mean_cost": (time + paid / (values * job.value_of_time)) / divisor,
+    }
+    columns = {f"flow:{kind.name}": row for kind, row in zip(job.instance.classes, vehicles)}
+    return replace(
+        answer,
+        flow=load,
+        phi=time.sum() / trips.sum() if trips.any() else None,
+        columns=answer.columns | columns,
+        sections=answer.sections | {"classes": classes},
+        details=answer.details | ({} if made is None else {"trips": trips.sum()}),
+    )
+
+
+def with_routes(
+    job: Job,
+    answer: Answer,
+    reached: Equilibrium,
+    charges: Charges | None = None,
+    untolled: Equilibrium | None = None,
+    demand: ElasticDemand | None = None,
+    cordons: Sequence[Flags] = (),
+) -> Answer:
+    """With its flows, the tables asked for, and beside an `untolled` equilibrium its appraisal."""
+    free = Charges(np.zeros(job.network.link_count))
+    after = Skims(job.network, reached, charges or free, job.value_of_time)
+    before = Skims(job.network, untolled, free, job.value_of_time) if untolled else None
+    paid: Any = (
+        np.bincount(after.layer, after.trips * after.toll, len(job.instance.traffic))
+        if before
+        else None
+    )
+    answer = with_flows(job, answer, reached.class_flows(), reached.trips if demand else None, paid)
+    if before:
+        answer.columns["untolled_flow"] = before.equilibrium.flow
+        answer.details["untolled_phi"] = mean_time(job, before.equilibrium.class_flows())
+        answer.sections["appraisal"] = _appraisal(job, Appraisal(before, after, demand), cordons)
+        if (gap := max(reached.gap, before.equilibrium.gap)) > _APPRAISAL_GAP:
+            answer.add_note(
+                f"the appraisal is rough, as an equilibrium was left at a gap of {gap:.1g}"
+            )
+    if len(after.charges.prices):
+        answer.columns["area_charge"] = (
+            job.value_of_time * after.charges.prices @ after.charges.areas
+        )
+    if job.options.skims:
+        answer.skims = _pairs(job, after) | {name: getattr(after, name) for name in _SKIMMED}
+        answer.skims |= {f"untolled_{name}": getattr(before, name) for name in _SKIMMED if before}
+    if job.options.select_link is not None:
+        _select(job, answer, after, before)
+    return answer
+
+
+def _appraisal(job: Job, appraisal: Appraisal, cordons: Sequence[Flags]) -> dict[str, Any]:
+    instance, (zones, zone_of_row) = (
+        job.instance,
+        np.unique(job.instance.origin, return_inverse=True),
+    )
+    names, total = [kind.name for kind in instance.traffic], appraisal.by(0 * zone_of_row, 1)
+    flows = [
+        skims.equilibrium.flow[: instance.link_count]
+        for skims in (appraisal.before, appraisal.after)
+    ]
+    return {
+        "total": {name: values[0] for name, values in total.items()}
+        | {"refund_per_trip": appraisal.refund},
+        "by_class": {"name": names} | appraisal.by(instance.trip_class, len(names)),
+        "by_zone": {"zone": [instance.node_ids[zone] for zone in zones]}
+        | appraisal.by(zone_of_row, len(zones)),
+        "cordons": [cordon_traffic(instance, inside, *flows) for inside in cordons],
+    }
+
+
+def _pairs(job: Job, skims: Skims) -> dict[str, Any]:
+    nodes = np.array(job.network.node_ids, object)
+    names = np.array([kind.name for kind in job.instance.traffic], object)
+    return {
+        "origin": nodes[skims.origin],
+        "destination": nodes[skims.destination],
+        "class": names[skims.layer],
+    }
+
+
+def _select(job: Job, answer: Answer, after: Skims, before: Skims | None) -> None:
+    assert job.options.select_link is not None
+    links = job.instance.padded(choose_links(job.instance, job.options.select_link))
+    trips = {"trips": after.using(links)} | (
+        {"untolled_trips": before.using(links)} if before else {}
+    )
+    rows = np.flatnonzero(np.sum(list(trips.values()), axis=0) > 0)
+    answer.sections["select_link"] = {
+        name: values[rows] for name, values in (_pairs(job, after) | trips).items()
+    }
+    answer.columns["selected_flow"] = after.flow_using(links)
+    answer.add_note(
+        "an equilibrium does not fix which pairs take which of two equally good routes, so the "
+        "select-link figures are one split of many; only each link's own load is certain"
+    )

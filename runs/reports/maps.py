@@ -1,0 +1,210 @@
+"""The map that pans and zooms. Bokeh draws it, and map.js switches its layers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bokeh.embed import json_item
+from bokeh.models import ColumnDataSource, HoverTool, LinearColorMapper, WheelZoomTool
+from bokeh.plotting import figure
+from bokeh.resources import Resources
+
+from instances.arrays import Floats
+from runs.reports.geometry import Map, draw_map, line_width
+from runs.reports.shades import CORDON, Layer, booths_of, link_layers, zone_layer
+from runs.reports.words import Units
+
+# Whole numbers up to this keep the page small, and still place a street within a metre or so.
+_SIDE = 100_000
+_PIXELS, _THINNEST = 540, 1.7
+_FACTS = {
+    "flow": "flow",
+    "untolled_flow": "without tolls",
+    "capacity": "capacity",
+    "time": "time",
+    "toll": "toll",
+}
+
+
+def bokeh_scripts() -> list[str]:
+    return list(Resources(mode="inline", components=["bokeh"], log_level="error").js_raw)
+
+
+def maps_of(records: dict[str, dict[str, Any]], units: Units) -> dict[str, Any]:
+    """For the template: a map for each record of one instance, and the layers that they all
+    have.
+    """
+    first = next(iter(records.values()))
+    network, shared, zones = draw_map(first), link_layers(first), zone_layer(first, units.money)
+    maps, common = [], {**shared, **({"zones": zones} if zones else {})}
+    for title, record in records.items():
+        layers = shared if record is first else link_layers(record, shared)
+        own = zones and zone_layer(record, units.money)
+        layers = layers | ({"zones": replace(own, limits=zones.limits)} if own and zones else {})
+        common = {key: layer for key, layer in common.items() if key in layers}
+        maps.append({"title": title, "item": json_item(_plot(network, record, layers, units))})
+    return {
+        "maps": maps,
+        "layers": common,
+        "styles": {
+            key: {"colours": layer.colours, "weights": layer.weights}
+            for key, layer in common.items()
+        },
+        "width": max(_PIXELS * line_width(len(network.lines)), _THINNEST),
+        "has_booths": any(
+            len(booths_of(r)) or r["details"].get("cordons") for r in records.values()
+        ),
+        "computed": network.computed,
+        "scripts": bokeh_scripts(),
+    }
+
+
+def _whole(lines: list[Floats]) -> dict[str, list[Any]]:
+    scaled = [np.rint(_SIDE * line).astype(int) for line in lines]
+    return {
+        "xs": [line[:, 0].tolist() for line in scaled],
+        "ys": [line[:, 1].tolist() for line in scaled],
+    }
+
+
+def _shaded(name: str, colours: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "field": "shade",
+        "transform": LinearColorMapper(name=name, palette=colours, low=-0.5, high=4.5),
+    }
+
+
+def _plot(network: Map, record: dict[str, Any], layers: dict[str, Layer], units: Units) -> Any:
+    zoom = WheelZoomTool(zoom_on_axis=False)
+    plot = figure(
+        name="plot",
+        sizing_mode="stretch_both",
+        match_aspect=True,
+        tools=["pan", zoom, "zoom_in", "zoom_out", "reset"],
+        active_scroll=zoom,
+        toolbar_location="above",
+        outline_line_color="#dde2e7",
+        min_border=0,
+    )
+    plot.axis.visible = plot.grid.visible = False
+    plot.toolbar.logo, links = None, record["links"]
+    facts = {name: np.array(links[name], np.float32) for name in _FACTS if name in links}
+    facts["label"] = np.array(
+        [f"{link}: {a} → {b}" for link, a, b in zip(links["id"], links["from"], links["to"])],
+        object,
+    )
+    tips = [
+        ("link", "@label"),
+        *(
+            (units.labelled(_FACTS[n]) if n in ("time", "toll") else _FACTS[n], f"@{n}{{0,0.[00]}}")
+            for n in facts
+            if n != "label"
+        ),
+    ]
+    by_link = {key: layer for key, layer in layers.items() if key != "zones"}
+    # What stands out in any layer is drawn last.
+    order = np.argsort(np.max([layer.widths for layer in by_link.values()], axis=0), kind="stable")
+    data = _whole([network.lines[k] for k in order]) | {name: v[order] for name, v in facts.items()}
+    data |= {key: layer.classes[order].astype(np.uint8) for key, layer in by_link.items()}
+    data |= {
+        "shade": data["congestion"],
+        "width": np.ones(len(order), np.float32),
+        "road": network.is_road[order].astype(np.uint8),
+        "position": order.astype(np.int32),
+    }
+    colour = _shaded("palette", layers["congestion"].colours)
+    roads = plot.multi_line(
+        "xs",
+        "ys",
+        source=ColumnDataSource(data, name="links"),
+        line_color=colour,
+        line_width="width",
+        line_cap="round",
+    )
+    plot.add_tools(
+        HoverTool(renderers=[roads], tooltips=tips, line_policy="interp", visible=False, limit=1)
+    )
+    if "zones" in layers:
+        _add_zones(plot, network, record["appraisal"]["by_zone"], layers["zones"])
+    rings = [
+        ring for nodes in record["details"].get("cordons", ()) for ring in network.outline(nodes)
+    ]
+    plot.patches(
+        **_whole(rings),
+        name="cordon",
+        color=CORDON,
+        fill_alpha=0.08,
+        line_width=2,
+        line_dash="dashed",
+    )
+    booths = booths_of(record)
+    x, y = _SIDE * network.middles(booths).T
+    source = ColumnDataSource(
+        {"x": x, "y": y} | {name: values[booths] for name, values in facts.items()}
+    )
+    size = float(np.clip(min(150 / np.sqrt(len(booths) or 1), 500 / np.sqrt(len(order))), 7, 16))
+    marks = plot.scatter(
+        "x",
+        "y",
+        source=source,
+        name="booths",
+        marker="diamond",
+        size=size,
+        fill_color="white",
+        line_color="black",
+        line_width=1.5,
+    )
+    plot.add_tools(
+        HoverTool(renderers=[marks], tooltips=tips, visible=False, limit=1, attachment="above")
+    )
+    spot = ColumnDataSource({"x": [], "y": []}, name="spot")
+    plot.scatter(
+        "x",
+        "y",
+        source=spot,
+        size=34,
+        fill_color="#ffd400",
+        fill_alpha=0.35,
+        line_color="black",
+        line_width=3,
+    )
+    plot.x_range.renderers = plot.y_range.renderers = [roads]
+    return plot
+
+
+def _add_zones(plot: Any, network: Map, zones: dict[str, list[Any]], layer: Layer) -> None:
+    (x, y), trips = _SIDE * network.places_of(zones["zone"]).T, np.array(zones["trips"])
+    largest = float(np.clip(330 / np.sqrt(len(trips)), 8, 38))
+    data = {
+        "x": x,
+        "y": y,
+        "size": np.maximum(largest * np.sqrt(trips / trips.max()), 5),
+        "shade": layer.classes,
+    }
+    data |= {
+        "label": list(map(str, zones["zone"])),
+        "gain": layer.values,
+        "trips": trips,
+        "better": zones["better_off"],
+    }
+    colour = _shaded("zone palette", layer.colours)
+    dots = plot.scatter(
+        "x",
+        "y",
+        size="size",
+        source=ColumnDataSource(data),
+        name="zones",
+        fill_color=colour,
+        line_color="#55616e",
+        line_width=0.6,
+        visible=False,
+    )
+    tips = [
+        ("zone", "@label"),
+        ("trips", "@trips{0,0}"),
+        ("gain a trip", "@gain{0,0.[000]}"),
+        ("better off", "@better{0%}"),
+    ]
+    plot.add_tools(
+        HoverTool(renderers=[dots], tooltips=tips, visible=False, limit=1, attachment="above")
+    )

@@ -1,0 +1,125 @@
+"""The layers of a map: each sorts links or zones into a few classes with a colour each."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from instances import catalog
+from instances.arrays import Floats, Ints
+from instances.errors import InputError
+from runs.options import INSTANCE
+from runs.reports.words import rounded
+
+COLOURS = ("#c9d1d9", "#74add1", "#fdcc6b", "#f46d43", "#a50026")
+CORDON = "#5b2a86"
+_DIVERGING = ("#2166ac", "#7fb5d8", "#d5dae0", "#f4a582", "#b2182b")
+_UTILISATIONS = (0.5, 1.0, 1.5, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Class k lies between `limits[k - 1]` and `limits[k]`. Links are drawn `weights[k]` wide."""
+
+    title: str
+    measure: str
+    values: Floats
+    limits: Floats
+    colours: tuple[str, ...] = COLOURS
+    weights: tuple[float, ...] = (0.7, 0.9, 1.0, 1.15, 1.3)
+
+    @property
+    def classes(self) -> Ints:
+        return np.digitize(self.values, self.limits)
+
+    @property
+    def widths(self) -> Floats:
+        return np.array(self.weights)[self.classes]
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        limits = [rounded(limit) for limit in self.limits]
+        labels = [
+            f"below {limits[0]}",
+            *(f"{a} to {b}" for a, b in pairwise(limits)),
+            f"{limits[-1]} or more",
+        ]
+        return list(zip(self.colours, labels))
+
+
+def _diverging(
+    title: str, measure: str, values: Floats, large: float, rising_is_good: bool = False
+) -> Layer:
+    large = float(f"{large or 1.0:.1g}")
+    limits, colours = (
+        large * np.array([-1, -0.2, 0.2, 1]),
+        _DIVERGING[:: -1 if rising_is_good else 1],
+    )
+    return Layer(title, measure, values, limits, colours, (1.5, 1.1, 0.6, 1.1, 1.5))
+
+
+def _untolled_flow(record: dict[str, Any]) -> Floats | None:
+    """From the record, or else from its instance if that is at hand and unchanged."""
+    if "untolled_flow" in record["links"]:
+        return np.array(record["links"]["untolled_flow"], float)
+    source = record["options"].get("instance")
+    entry = catalog.find_entry(source) if isinstance(source, str) else None
+    if not isinstance(source, str) or (entry and entry.checksums and not catalog.at_hand(entry)):
+        return None
+    if record["problem"] == "ue" and not any(record["links"]["toll"]):
+        return None
+    from algorithms.assignment.solver import user_equilibrium
+    from algorithms.budget import Budget
+    from instances.loading import load
+
+    with suppress(InputError):
+        instance = load(source, **{k: v for k, v in record["options"].items() if k in INSTANCE})
+        if instance.sha256 == record["instance"]["sha256"]:
+            return user_equilibrium(instance.expanded, 1e-6, Budget()).flow[: instance.link_count]
+    return None
+
+
+def link_layers(
+    record: dict[str, Any], limits_from: dict[str, Layer] | None = None
+) -> dict[str, Layer]:
+    """Congestion, and where there is a flow without tolls, that and the change.
+
+    Maps that stand side by side take their limits from the first.
+    """
+    links, before = record["links"], _untolled_flow(record)
+    after = np.nan_to_num(np.array(links["flow"], float))
+    capacity = np.array(links.get("capacity", np.zeros(len(after))), float)
+    if capacity.max() > 1:
+        measure, limits = "flow / capacity", np.array(_UTILISATIONS)
+        scale = np.where(capacity > 0, capacity, np.inf)
+    else:
+        # With capacity 1 the real one is folded into B, and utilisation means nothing.
+        busy = after[after > 0] if after.any() else np.ones(1)
+        measure, scale = "flow", np.ones(len(after))
+        limits = np.array([float(f"{q:.2g}") for q in np.quantile(busy, [0.4, 0.7, 0.88, 0.96])])
+    layers = {"congestion": Layer("Congestion", measure, after / scale, limits)}
+    if before is not None:
+        change = np.round(after - before, 6)
+        layers["untolled"] = Layer("Congestion without tolls", measure, before / scale, limits)
+        large = max(np.quantile(np.abs(change), 0.85), np.abs(change).max() / 6)
+        layers["change"] = _diverging("Change in flow", "change in flow", change, large)
+    shared = limits_from or {}
+    return {
+        key: replace(layer, limits=shared.get(key, layer).limits) for key, layer in layers.items()
+    }
+
+
+def zone_layer(record: dict[str, Any], money: str) -> Layer | None:
+    if not (zones := record.get("appraisal", {}).get("by_zone")):
+        return None
+    per_trip = np.array(zones["surplus_change"]) / np.array(zones["trips"])
+    measure = f"gain for each trip from the zone, before any refund ({money})"
+    return _diverging(
+        "Winners and losers", measure, per_trip, np.quantile(np.abs(per_trip), 0.8), True
+    )
+
+
+def booths_of(record: dict[str, Any]) -> Ints:
+    return np.flatnonzero(np.nan_to_num(np.array(record["links"]["toll"], float)))

@@ -1,0 +1,150 @@
+"""A result in a councillor's words, with units and no more digits than matter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from runs import summary
+from runs.result import Result
+
+_CHARGES = {
+    "entry": "to enter",
+    "exit": "to leave",
+    "both": "to enter or leave",
+    "area": "once for a trip within",
+    "distance": "for each {length} driven within",
+}
+
+
+def rounded(value: float | None) -> str:
+    """Three significant digits."""
+    if value is None:
+        return "-"
+    value = float(f"{value:.3g}") + 0.0
+    for size, word in [(1e9, "billion"), (1e6, "million")]:
+        if size <= abs(value) < 1e15:
+            return f"{value / size:,.3g} {word}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+@dataclass(frozen=True)
+class Units:
+    """`money` is what tolls and gains count: a unit of time, unless there is a value of time."""
+
+    time: str
+    money: str
+    length: str
+    remark: str | None
+
+    @classmethod
+    def of(
+        cls, result: Result, time_unit: str | None = None, currency: str | None = None
+    ) -> "Units":
+        options, instance = result.options, result.instance
+        time = time_unit or options.get("time_unit") or instance.get("time_unit") or "time units"
+        currency, length = (
+            currency or options.get("currency"),
+            instance.get("length_unit") or "length unit",
+        )
+        if result.problem == "tollbooth":
+            return cls(time, "tariff units", length, None)
+        if options.get("value_of_time") or instance.get("has_classes"):
+            return cls(time, currency or "money units", length, None)
+        remark = (
+            f"no value of time was given, so tolls and gains are in {time} and not in {currency}"
+        )
+        return cls(time, time, length, remark if currency else None)
+
+    def labelled(self, name: str) -> str:
+        """The name of a figure or column, with its unit."""
+        name = name.replace("_", " ")
+        if any(word in name for word in ("share", "better off", "gap", "cordon")):
+            return name
+        kinds = [
+            (self.time, ("Φ", "time", "mean cost")),
+            (self.money, ("gain", "revenue", "toll", "price", "surplus")),
+            (self.length, ("distance",)),
+        ]
+        return next(
+            (f"{name} ({unit})" for unit, words in kinds if any(w in name for w in words)), name
+        )
+
+
+def headline(result: Result, units: Units) -> str:
+    details = result.details
+    if result.objective is None or result.phi is None:
+        return f"There is no solution to show: {details.get('message', result.status)}."
+    if result.problem == "mm3":
+        lower, upper = details.get("lower_bound") or 0.0, details.get("upper_bound", result.phi)
+        return (
+            f"The best possible average trip takes between {lower:.5g} "
+            f"and {upper:.5g} {units.time}."
+        )
+    if result.problem == "mm1":
+        sentences = [f"The fullest link carries {result.objective:.3g} times its capacity."]
+    else:
+        sentences = [*_scheme(result, units), _trip(result.phi, details.get("untolled_phi"), units)]
+    if appraisal := result._section("appraisal"):
+        sentences += _winners(appraisal["total"], units)
+    return " ".join([*sentences, *_proof(result, units)])
+
+
+def _scheme(result: Result, units: Units) -> list[str]:
+    details, tolls = result.details, [toll for toll in result._section("links")["toll"] if toll]
+    pay = "Drivers pay" + " the worth of" * (units.money == units.time)
+    if any(prices := details.get("prices", ())):
+        what = "a cordon" if len(prices) == 1 else f"{len(prices)} cordons"
+        deed = _CHARGES[details["charge"]].format(length=units.length)
+        return [f"{pay} {' and '.join(map(rounded, prices))} {units.money} {deed} {what}."]
+    if not tolls:
+        return ["No toll is charged."] * ("booths" in details)
+    span = " to ".join(dict.fromkeys(map(rounded, (min(tolls), max(tolls)))))
+    return [f"{pay} {span} {units.money} at {len(tolls):,} toll booth{'s' * (len(tolls) != 1)}."]
+
+
+def _trip(after: float, before: float | None, units: Units) -> str:
+    # With one more digit, if three would hide the change.
+    shown = "{:.4g}".format if before and rounded(before) == rounded(after) else rounded
+    text = f"The average trip takes {shown(after)} {units.time}"
+    if not before or abs(after / before - 1) < 1e-9:
+        return f"{text}."
+    change = abs(after / before - 1)
+    size = f"{change:.1%}" if change >= 0.001 else "under 0.1%"
+    return (
+        f"{text}, "
+        f"{size} {'less' if after < before else 'more'} than the {shown(before)} without tolls."
+    )
+
+
+def _winners(total: dict[str, Any], units: Units) -> list[str]:
+    if not (total["tolls_paid"] or total["surplus_change"]):
+        return []
+    gain, lost = (
+        total["surplus_change"] + total["tolls_paid"],
+        total["trips_given_up"] / total["trips"],
+    )
+    trips = f"There are {abs(lost):.1%} {'fewer' if lost > 0 else 'more'} trips."
+    return [
+        *[trips] * (abs(lost) >= 5e-4),
+        f"The tolls raise {rounded(total['tolls_paid'])} {units.money}, and counting that, the "
+        f"city as a whole {'gains' if gain >= 0 else 'loses'} {rounded(abs(gain))} {units.money}.",
+        f"Of all trips, {total['better_off']:.0%} are better off; if the revenue were handed "
+        f"back equally, {total['better_off_with_refund']:.0%} would be.",
+    ]
+
+
+def _proof(result: Result, units: Units) -> list[str]:
+    if result.problem == "ue":
+        return []
+    if result.status == "optimal":
+        is_partial = result.details.get("bound_holds_for") == "the optimum found"
+        return [
+            f"The result is proven optimal{' for the best traffic pattern found' * is_partial}."
+        ]
+    if result.bound is None:
+        return ["How much better a scheme could be is not proven."]
+    if (share := result.details.get("share_of_first_best")) is not None:
+        return [
+            f"The gain is {share:.0%} of what tolls on every road could bring, and no scheme of "
+            f"this kind can gain more than {rounded(result.bound)} {units.money}."
+        ]
+    return [f"No solution can beat {result.bound:.5g} in {summary.objective_name(result)}."]

@@ -1,0 +1,117 @@
+"""A plan or an earlier record from which a search goes on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instances.arrays import Flags, Floats
+from instances.cordons import read_cordons
+from instances.errors import Findings, InputError
+from instances.formats.link_values import read_link_values, read_tolls
+from instances.formats.text import read_text
+from runs.job import Job
+from runs.result import Result, plain
+
+_TYPES = {"tolls": float, "sites": bool, "inside": bool, "prices": float}
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """By link its `tolls` or only its `sites`; or the nodes `inside` a cordon, with its
+    `prices`.
+    """
+
+    tolls: Floats | None = None
+    sites: Flags | None = None
+    inside: Flags | None = None
+    prices: Floats | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(
+            part is not None and part.any() for part in (self.tolls, self.sites, self.inside)
+        )
+
+    def to_option(self) -> dict[str, Any]:
+        return {"plan": plain({name: getattr(self, name) for name in _TYPES})}
+
+    def tolls_for(self, job: Job) -> Floats:
+        if self.tolls is None:
+            raise InputError(f"--start needs a toll column for {job.problem}")
+        return self.tolls
+
+    def sites_for(self, job: Job, allowed: Flags) -> Flags:
+        sites = self.sites if self.sites is not None else self.tolls_for(job) != 0
+        if self.tolls is not None and (self.tolls < 0).any():
+            raise InputError(
+                "--start has a negative toll on link "
+                f"{job.instance.link_label(self.tolls.argmin())}"
+            )
+        job.refuse_unless_candidates(sites, allowed, " of --start")
+        if job.options.booths is not None and sites.sum() > job.options.booths:
+            raise InputError(
+                f"--start has {sites.sum()} booths, more than --booths {job.options.booths}"
+            )
+        return sites
+
+
+def start_of(job: Job) -> Start | None:
+    given: Any = job.options.start
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return read_start(Path(given), job)
+    if isinstance(given, Mapping) and isinstance(given.get("plan"), Mapping):
+        parts = given["plan"].items()
+        return Start(
+            **{name: np.array(part, _TYPES[name]) for name, part in parts if part is not None}
+        )
+    if isinstance(given, Mapping) and "format" in given:
+        return start_in(Result(given), job)
+    return Start(read_tolls(job.instance, given))
+
+
+def read_start(path: Path, job: Job) -> Start:
+    """In the job's money."""
+    text = '{"format"' if path.is_dir() else read_text(path, Findings())
+    if text.lstrip().startswith("{") and '"format"' in text[:200]:
+        return start_in(Result.load(path), job)
+    if job.problem == "toll-cordon" and "toll" not in text.lower():
+        return Start(inside=np.any(read_cordons(job.instance, path, "the cordon"), axis=0))
+    values = read_link_values(path, job.instance)
+    role = next((role for role in ("tariff", "toll") if role in values.table), None)
+    if role is None:
+        return Start(sites=values.listed())
+    return Start(
+        values.column(role, signed=True) * (values.listed() | ("booth" not in values.table))
+    )
+
+
+def start_in(record: Result, job: Job) -> Start:
+    """The trips may have changed since, but not the links."""
+    instance, links, details = job.instance, record.to_dict()["links"], record.details
+    if list(zip(links["from"], links["to"])) != list(
+        map(instance.link_ends, range(instance.link_count))
+    ):
+        raise InputError(
+            "this is a record of another network: "
+            f"the links of {record.instance['name']} are not those of {instance.name}"
+        )
+    if record.objective is None:
+        raise InputError("this record holds no solution")
+    money = (
+        1.0
+        if job.problem == "tollbooth"
+        else job.value_of_time / (record.options.get("value_of_time") or 1.0)
+    )
+    inside = np.isin(
+        [str(node) for node in instance.node_ids], [str(node) for node in details.get("cordon", [])]
+    )
+    has_prices = "prices" in details and details.get("charge") == (job.options.charge or "entry")
+    prices = money * np.array(details["prices"], float) if has_prices else None
+    return Start(
+        money * np.array(links["toll"], float), None, inside if inside.any() else None, prices
+    )

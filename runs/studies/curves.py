@@ -1,0 +1,68 @@
+"""The gain against the number of booths: a study in which each run starts from the one before."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from instances.errors import InputError
+from runs import solving
+from runs.job import Job
+from runs.portable import self_contained
+from runs.starts import start_in
+from runs.studies.plan import Run, Study, run_name
+from runs.studies.runner import StudyFolder
+
+
+def booth_counts(text: str) -> list[int]:
+    spans = [
+        re.fullmatch(r"\s*(\d{1,5})\s*(?:(?:-|\.\.)\s*(\d{1,5})\s*)?", item)
+        for item in text.split(",")
+    ]
+    ranges = [
+        range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0) for span in spans
+    ]
+    if not all(ranges):
+        raise InputError(f"--booths takes numbers such as 1,2,5,10 or 1-8, not {text!r}")
+    return sorted({count for counts in ranges for count in counts})
+
+
+def plan(
+    problem: str, source: str, method: str | None, options: Mapping[str, Any], booths: str
+) -> list[Run]:
+    counts = booth_counts(booths)
+    job = self_contained(solving.prepare(problem, source, method, {**options, "booths": counts[0]}))
+    if job.problem != "toll-cordon":
+        job.having(replace(job.options, booths=counts[-1])).booths(job.candidates())
+    runs, name = [], ""
+    for count in counts:
+        own = job.having(replace(job.options, booths=count))
+        # An answer depends on all the runs before it, and so does its name.
+        name = f"{run_name(own, False)}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+        runs.append(Run(name, own, {"booths": count}, "objective", None, False))
+    return runs
+
+
+def study_of(job: Job) -> Study:
+    return Study("curve", f"How many booths are worth it on {job.instance.name}?", Path(), [], 1)
+
+
+def execute(runs: list[Run], folder: StudyFolder) -> Iterator[tuple[Run, str | None]]:
+    """Yields each run with the reason if it has no answer, as when no cordon has so few booths."""
+    start = runs[0].job.options.start
+    for run in runs:
+        try:
+            result = folder.record(run.name) or solving.run(
+                run.job.having(replace(run.job.options, start=start))
+            )
+        except InputError as error:
+            folder.store(run.name, str(error))
+            yield run, str(error)
+            continue
+        if run.job.budget.interrupted.is_set():
+            return
+        folder.store(run.name, result)
+        start = start if result.objective is None else start_in(result, run.job).to_option()
+        yield run, None
