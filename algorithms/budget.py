@@ -92,6 +92,14 @@ class Budget:
         """For the last check of an answer, which is due after Ctrl-C too."""
         return replace(self.unlimited(steps), interrupted=threading.Event())
 
+    def overtime(self, share: float) -> "Budget":
+        """With this share of the grace, for steps that finish an answer."""
+        if math.isinf(self.seconds):
+            return self
+        return replace(
+            self, seconds=self.seconds + share * (with_grace(self.seconds) - self.seconds)
+        )
+
     def less(self, seconds: float) -> "Budget":
         """Keeping this much back for what must follow."""
         return replace(self, seconds=self.seconds - seconds)

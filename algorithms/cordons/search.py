@@ -36,6 +36,8 @@ _INVERTED = 0.35
 _AREA_LINKS = 3
 # The most links for a model with all their interplay, and the curvature added for unused routes.
 _DENSE_LINKS, _UNSEEN = 4000, 0.05
+# Such a model pays only if the seconds left are at least the links cubed over this.
+_DENSE_PACE = 1.5e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,7 +277,8 @@ class CordonSearch:
     def _curvature(self, welfare: Welfare, scheme: Scheme) -> tuple[Floats, Floats]:
         links, slopes = np.arange(self.problem.instance.link_count), welfare.sensitivity(scheme)
         flow = scheme.equilibrium.flow[links]
-        if slopes.is_dense and len(links) <= _DENSE_LINKS:
+        has_time = is_small(welfare) or welfare.budget.remaining > len(links) ** 3 / _DENSE_PACE
+        if slopes.is_dense and len(links) <= _DENSE_LINKS and has_time:
             curvature = np.ascontiguousarray(slopes.full_curvature(links)[: len(links)])
             # The routes in use say nothing of those that a toll would open.
             curvature[links, links] += (

@@ -34,7 +34,9 @@ _BOUND_SECONDS = 10.0
 # The time for a proof when generations, and not the clock, limit the search.
 _PROOF_SECONDS = 60.0
 # Shares of the time that go to finding booths; the bound gets the rest.
-_BEFORE_PROOF, _BEFORE_BOUND = 0.6, 0.85
+_BEFORE_PROOF, _BEFORE_BOUND = 0.5, 0.85
+# Shares of the grace past the time limit, for the first valid tolls and for the cheapest.
+_FOR_START, _FOR_REVENUE = 0.15, 0.25
 # Keeps tolls on empty links from being arbitrary, and those on standing booths nearly free.
 _TOKEN_WEIGHT = 1e-6
 
@@ -92,12 +94,12 @@ def fewest_booths(
     whole = many_queries and instance.arc_count <= _WHOLE_ORACLE
 
     def solve(target: Target, budget: Budget) -> FirstBest:
-        oracle = Oracle(instance, target, max_toll, budget.unlimited(), whole)
+        oracle = Oracle(instance, target, max_toll, budget.overtime(_FOR_START), whole)
         try:
             own = None if sites is None else oracle.tolls(sites)
             start = oracle.tolls(target.allowed) if own is None else own
         except OutOfTime:
-            return FirstBest(Status.NO_SOLUTION)
+            return _marginal(optima, target, max_toll, budget)
         if start is None:
             return FirstBest(Status.INFEASIBLE)
         attempt = Attempt(instance, target, oracle, start, budget)
@@ -117,6 +119,14 @@ def fewest_booths(
     return best_of(optima, solve, budget)
 
 
+def _marginal(optima: Optima, target: Target, max_toll: float, budget: Budget) -> FirstBest:
+    """When there was no time for even one LP."""
+    tolls = target.marginal_toll
+    if np.any(tolls > max_toll * target.allowed) or np.any(tolls < 0):
+        return FirstBest(Status.NO_SOLUTION)
+    return Verifier(optima, target, budget).answer(tolls, _count, None, ())
+
+
 def _repairs(attempt: Attempt, booths: Flags) -> Iterator[TollProgram]:
     """Tolls on the same booths; failing that, with as little toll as possible on others."""
     target = attempt.target
@@ -132,7 +142,7 @@ def _repairs(attempt: Attempt, booths: Flags) -> Iterator[TollProgram]:
 def _least_revenue(attempt: Attempt, tolls: Floats) -> Floats:
     """Of all valid tolls on the chosen booths, those that cost drivers least."""
     oracle, flow = attempt.oracle, attempt.target.paying
-    oracle.budget = attempt.budget.unlimited()
+    oracle.budget = attempt.budget.overtime(_FOR_REVENUE)
     oracle.prefer(flow / (flow.max() or 1.0) + _TOKEN_WEIGHT)
     with suppress(OutOfTime):
         cheapest = oracle.solve(tolls > 0)

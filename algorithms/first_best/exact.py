@@ -13,30 +13,43 @@ from scipy.sparse import csr_array
 from algorithms.budget import Budget, OutOfTime
 from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.oracle import Oracle
+from algorithms.first_best.regions import Districts
 from algorithms.first_best.search import BoothSearch
-from instances.arrays import Flags
+from instances.arrays import Flags, Floats, Ints
 from models import cover
 from models.backends.highs import LinearProgram
 from models.blocks.network import pyomo_data
 from models.status import Status
 
 _PROPOSALS = 300
+# With more booths than this, cutting planes get this share of the time before any MILP.
+_MANY_BOOTHS, _CUTTING_SHARE = 35, 0.7
+# They stop when this many rounds have raised the bound by less than this.
+_ROUNDS, _WORTHWHILE = 20, 0.2
+# Districts searched in each round.
+_DISTRICTS = 20
 
 
 def whole_booths(bound: float | None) -> int:
     return 0 if bound is None else max(0, math.ceil(bound - 1e-6))
 
 
-def cover_bound(oracle: Oracle, best: int, budget: Budget) -> tuple[int, Flags | None]:
-    """A lower bound of at most `best`, and the smallest booth set seen that hits all covers."""
-    if not oracle.covers.count:
-        return 0, np.zeros(len(oracle.allowed), bool)
+def _covering(oracle: Oracle) -> tuple[LinearProgram, Ints]:
+    """The model of the covers so far, and the link of each of its columns."""
     links = np.flatnonzero(oracle.allowed)
     model = cover.abstract_model().create_instance(pyomo_data({"candidates": links.tolist()}))
     program = LinearProgram(model)
     links = links[np.argsort(program.columns_of(model.booth.values()))]
     rows = csr_array(oracle.covers.minimal()[:, links], dtype=float)
     program.add_rows(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
+    return program, links
+
+
+def cover_bound(oracle: Oracle, best: int, budget: Budget) -> tuple[int, Flags | None]:
+    """A lower bound of at most `best`, and the smallest booth set seen that hits all covers."""
+    if not oracle.covers.count:
+        return 0, np.zeros(len(oracle.allowed), bool)
+    program, links = _covering(oracle)
     program.set_options(objective_bound=best - 0.5)  # only fewer booths are of interest
     status = program.run(budget)
     if status is Status.INFEASIBLE:
@@ -53,9 +66,35 @@ def learn_disjoint_covers(oracle: Oracle, booths: Flags, rng: np.random.Generato
         booths = booths | missed
 
 
+def tighten(oracle: Oracle, best: Floats, rng: np.random.Generator, budget: Budget) -> int:
+    """Learn covers that the covering LP's solution breaks, and return the bound that it proves.
+
+    Where the MILP is too large to solve, this is what raises its bound.
+    """
+    (program, links), districts = _covering(oracle), Districts(oracle, rng)
+    program.set_options(solve_relaxation=True)
+    share, values = np.zeros(len(best)), [0.0]
+    while program.run(budget) is Status.OPTIMAL:
+        share[links], given = program.values(), oracle.covers.count
+        values.append(program.objective)
+        budget.report(f"{np.count_nonzero(best)} booths, at least {values[-1]:.1f}")
+        if len(values) > _ROUNDS and values[-1] < values[-1 - _ROUNDS] + _WORTHWHILE:
+            break
+        districts.learn_rows(best * (rng.random(len(best)) < 0.8))
+        districts.learn_rows(np.median(best[best > 0]) * (rng.random(len(best)) < share))
+        for link in rng.choice(np.flatnonzero(best), _DISTRICTS):
+            for found in () if budget.spent else districts.broken_covers(link, share):
+                oracle.covers.add(found)
+        rows = csr_array(oracle.covers.members(slice(given, None))[:, links], dtype=float)
+        program.add_rows(rows, np.ones(rows.shape[0]), np.full(rows.shape[0], np.inf))
+    return whole_booths(values[-1])
+
+
 def close_gap(search: BoothSearch, budget: Budget) -> int:
     """Raise the bound, and improve the search's best, until they meet or time runs out."""
     oracle, bound = search.oracle, 0
+    if oracle.covers.count and search.progress.best > _MANY_BOOTHS:
+        bound = tighten(oracle, search.best, search.rng, budget.share(_CUTTING_SHARE))
     while not budget.spent:
         best = int(search.progress.best)
         proven, booths = cover_bound(oracle, best, budget)

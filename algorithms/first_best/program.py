@@ -36,6 +36,9 @@ class TollProgram:
 
     @cached_property
     def separator(self) -> Separator:
+        return self.new_separator()
+
+    def new_separator(self) -> Separator:
         return Separator(self._instance, self._target)
 
     def raise_floors(self, floor: Floats) -> None:

@@ -29,6 +29,8 @@ VERIFIED = 1e-6
 # In typical link times, and well above the LP's tolerance.
 _MARGIN = 1e-5
 _REPORTED_GAP = 1e-12
+# The share of the grace past the time limit in which ties may still be mended.
+_FOR_REPAIRS = 0.75
 _REPAIR_ROUNDS, _ROUTES_PER_ROUND = 25, 500
 
 
@@ -59,7 +61,9 @@ class Verifier:
     ) -> FirstBest:
         """These tolls, or if they fail, those of the first of the programs that passes."""
         checked = self._checked(tolls)
-        for program in () if checked.verified else repairs:
+        for program in (
+            () if checked.verified or self.budget.overtime(_FOR_REPAIRS).spent else repairs
+        ):
             if repaired := self._repaired(program, checked):
                 checked = repaired
                 break
@@ -97,7 +101,7 @@ class Verifier:
             if self._hides_a_tie(checked.tolls):
                 program.raise_floors(self.target.floor * (1 - 2 * LEANING))
             program.add_rows(*self._against_strays(program, checked.worst))
-            if not program.solve(self.budget.unlimited()).solved:
+            if not program.solve(self.budget.overtime(_FOR_REPAIRS)).solved:
                 return None
             checked = self._checked(program.tolls, checked.worst)
             if checked.verified:

@@ -1,6 +1,7 @@
 """Our toll booth search: rounds of parallel annealing, from fresh starts and from the best."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from algorithms.jit import in_threads
 from algorithms.tollbooth.annealing import anneal
 from algorithms.tollbooth.evaluator import commit, set_tariff, undo
 from algorithms.tollbooth.problem import TollBoothProblem
+from algorithms.tollbooth.starts import crossed, fitted_tariffs, thin
 from algorithms.tollbooth.state import LOAD_UNITS, State, new_state
 from algorithms.tollbooth.walk import Guide, Walk, file_all, new_walk, note_best
 from instances.arrays import Floats, Ints
@@ -18,6 +20,15 @@ from instances.arrays import Floats, Ints
 # The share of uphill moves accepted at the start of a round, hot or mild, and at its end.
 _HOT, _MILD, _COLD = 0.25, 0.04, 0.003
 _MOVES_PER_CALL = 100
+_CROSSING_SHARE = 0.08
+# Marginal costs describe routes only if this share of the links can be tolled.
+_FITTED_SHARE = 0.1
+# Fitted tariffs lose booths in stages that keep this share, in at most this share of the time.
+_KEPT, _NARROWING_SHARE = 0.92, 0.65
+# With more than this many times K, they would not get there in time on a large network.
+_MOST_SURPLUS, _LARGE = 3, 300_000
+# A cut pays only once it is whole, so some chains may have more booths until they are this cool.
+_SPARE, _SPARE_UNTIL = 1.0, 0.45
 _HISTORY_POINTS = 25  # for each chain and round
 
 
@@ -31,9 +42,12 @@ class SearchParams:
 
 @dataclass(frozen=True)
 class _Start:
+    """The tariffs may be too many. `spare` are further booths, as a share, for the hot phase."""
+
     tariffs: Ints
     acceptance: float
     temperature: float = 1e-3
+    spare: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,11 +83,14 @@ class Search:
         progress, untolled = self.progress, np.zeros(len(self.external), np.int64)
         progress.record(self.problem.state_at(untolled, self.states[0]).phi[0])
         best = _Start(untolled, _HOT)
-        fresh = [best]
-        # Marginal costs describe routes only if a good part of the links can be tolled.
-        if self.problem.booths >= len(untolled) / 10:
-            fresh.append(_Start(self._fitted_tariffs(), _MILD, 1e-4))
-        finished = start is None
+        fresh = [best, _Start(untolled, _HOT, spare=_SPARE)]
+        if self.problem.booths >= _FITTED_SHARE * len(untolled):
+            costs, loaded = [self.guide.optimal_slope, self.external], self.guide.optimal_flow > 0
+            fitted = fitted_tariffs(self.problem, costs, loaded, self.states[0])
+            is_near = np.count_nonzero(fitted) <= _MOST_SURPLUS * self.problem.booths
+            if is_near or self.problem.instance.arc_count <= _LARGE:
+                fresh.insert(1, _Start(fitted, _MILD, 1e-4))
+        finished, turns, pool = start is None, itertools.cycle(fresh), list[Ints]()
         if start is not None and progress.record(
             self.problem.state_at(start, self.states[0]).phi[0]
         ):
@@ -81,7 +98,7 @@ class Search:
         while progress.advance():
             # Where a round is too short to cool properly, starting afresh would be a waste.
             if finished and progress.generation % 2:
-                starts = [fresh[chain % len(fresh)] for chain in range(self.params.chains)]
+                starts = list(itertools.islice(turns, self.params.chains))
             else:
                 heats = (_MILD, _HOT if finished else _MILD / 2)
                 starts = [
@@ -96,6 +113,14 @@ class Search:
                 best = _Start(walk.best_tariff, _MILD, walk.temperature[0])
             for seconds, phi in sorted(point for chain in chains for point in chain.trail):
                 progress.record(phi, seconds)
+            pool += [chain.walk.best_tariff for chain in chains]
+            rng, budget = (
+                np.random.default_rng([self.params.seed, progress.generation]),
+                progress.budget.share(_CROSSING_SHARE),
+            )
+            child = crossed(self.problem, [best.tariffs, *pool], self.states[0], rng, budget)
+            if progress.record(self.problem.state_at(child, self.states[0]).phi[0]):
+                best = replace(best, tariffs=child)
         return self._without_idle_booths(best.tariffs)
 
     def _round_seconds(self) -> float:
@@ -110,34 +135,59 @@ class Search:
     def _cool(self, starts: list[_Start], seconds: float, chain: int) -> _Cooled:
         start, budget = starts[chain], self.progress.budget
         state = self.problem.state_at(start.tariffs, self.states[chain])
+        guide = self.guide._replace(booths=round(self.guide.booths * (1 + start.spare)))
         seed = [self.params.seed, self.progress.generation, chain]
         walk = new_walk(len(start.tariffs), start.temperature, seed)
-        file_all(state, walk)
-        note_best(state, walk)
+        self._narrow(state, walk, budget.share(_NARROWING_SHARE))
         began, complete, trail = budget.elapsed, True, list[tuple[float, float]]()
         for done in range(0, self.moves, _MOVES_PER_CALL):
             cooled = max(done / self.moves, (budget.elapsed - began) / max(seconds, 1e-9))
             if cooled >= 1 or budget.spent:
                 complete = done > self.moves / 2
                 break
-            if len(trail) <= cooled * _HISTORY_POINTS:
+            if guide.booths > self.guide.booths and cooled > _SPARE_UNTIL:
+                guide = self._without_spares(state, walk)
+            if len(trail) <= cooled * _HISTORY_POINTS and guide.booths == self.guide.booths:
                 trail.append((budget.elapsed, walk.best_phi[0]))
             rate = start.acceptance * (_COLD / start.acceptance) ** cooled
-            anneal(self.problem.network, state, self.guide, walk, _MOVES_PER_CALL, rate)
+            anneal(self.problem.network, state, guide, walk, _MOVES_PER_CALL, rate)
+        if guide.booths > self.guide.booths:
+            self._without_spares(state, walk)
         return _Cooled(walk, complete, [*trail, (budget.elapsed, walk.best_phi[0])])
 
-    def _fitted_tariffs(self) -> Ints:
-        """The best of several roundings of the optimum's marginal and external costs."""
-        problem, trials = self.problem, []
-        for costs in (self.guide.optimal_slope, self.external):
-            typical = np.quantile(costs[self.guide.optimal_flow > 0], 0.95) or 1.0
-            cheap = np.argsort(-costs * problem.allowed, kind="stable")[problem.booths :]
-            for reach in (0.1, 0.2, 0.4, 0.6, 1.0, 1.5, 2.5):
-                scaled = np.minimum(costs / typical * reach, 1.0) * problem.max_tariff
-                tariffs = np.rint(scaled).astype(np.int64) * problem.allowed
-                tariffs[cheap] = 0
-                trials.append((problem.state_at(tariffs, self.states[0]).phi[0], tariffs))
-        return min(trials, key=lambda trial: trial[0])[1]
+    def _narrow(self, state: State, walk: Walk, budget: Budget) -> None:
+        """Down to K booths by stages. A short walk after each mends what the closing broke."""
+        losses, most = np.full(len(state.tariff), -np.inf), self.guide.booths
+        booths = int(np.count_nonzero(state.tariff))
+        while booths > most:
+            file_all(state, walk)
+            for _ in range(0, 0 if budget.spent else booths // 3, _MOVES_PER_CALL):
+                anneal(
+                    self.problem.network,
+                    state,
+                    self.guide._replace(booths=booths),
+                    walk,
+                    _MOVES_PER_CALL,
+                    _COLD,
+                )
+            booths = max(int(_KEPT * booths), most)
+            thin(self.problem, state, budget, booths, losses)
+        self._begin(state, walk)
+
+    def _begin(self, state: State, walk: Walk) -> None:
+        walk.best_phi[0] = np.inf
+        file_all(state, walk)
+        note_best(state, walk)
+
+    def _without_spares(self, state: State, walk: Walk) -> Guide:
+        thin(
+            self.problem,
+            self.problem.state_at(walk.best_tariff, state),
+            self.progress.budget,
+            self.guide.booths,
+        )
+        self._begin(state, walk)
+        return self.guide
 
     def _without_idle_booths(self, tariffs: Ints) -> Ints:
         network = self.problem.network

@@ -8,6 +8,7 @@ from runs.benchmarks import contenders, planning
 from runs.benchmarks.contenders import solved
 from runs.benchmarks.harness import Case
 from runs.benchmarks.tapb_peer import algorithm_b
+from runs.table import PROBLEMS
 
 PAPER_NETWORKS = (
     *("siouxfalls", "friedrichshain", "prenzlauerberg", "tiergarten", "mitte"),
@@ -123,7 +124,7 @@ def first_best() -> Iterator[Case]:
     for name in ("friedrichshain", "tiergarten", "anaheim", "barcelona", "winnipeg"):
         if name in ("barcelona", "winnipeg"):
             yield _methods(f"{name} minsys", "minsys", name, "auto")
-        yield _methods(f"{name} mintb", "mintb", name, "auto")
+        yield _methods(f"{name} mintb", "mintb", name, "auto", time_limit=120)
 
 
 def tollbooth() -> Iterator[Case]:
@@ -133,8 +134,16 @@ def tollbooth() -> Iterator[Case]:
         for how in ("incremental", "full")
     }
     yield Case("winnipeg evaluation", dict(ways))
-    options: dict[str, Any] = {"through_zones": True, "booths": 500, "time_limit": 10}
-    yield _methods("chicago-sketch, 500 booths", "tollbooth", "chicago-sketch", "search", **options)
+    options: dict[str, Any] = {"through_zones": True, "seed": 1}
+    for name, booths in [
+        ("mitte", 50),
+        ("barcelona", 10),
+        ("chicago-sketch", 500),
+        ("chicago-sketch", 1000),
+    ]:
+        yield _methods(
+            f"{name}, search for {booths}", "tollbooth", name, "search", booths=booths, **options
+        )
     for name, booths, seconds in [
         ("siouxfalls", 20, 12),
         ("siouxfalls", 50, 12),
@@ -249,6 +258,16 @@ def proofs() -> Iterator[Case]:
         yield _methods(f"{name}, {what}", problem, name, "exact", **options)
 
 
+def limits() -> Iterator[Case]:
+    """How well each method keeps a time limit of 2 s on Chicago Sketch"""
+    for problem in PROBLEMS.values():
+        options: dict[str, Any] = {"time_limit": 2}
+        options |= {"booths": 10} if "booths" in problem.options else {}
+        options |= {"links": "436->496,496->436"} if "links" in problem.options else {}
+        methods = [m for m in problem.methods if (m, problem.name) != ("exact", "toll-locations")]
+        yield _methods(problem.name, problem.name, "chicago-sketch", " ".join(methods), **options)
+
+
 def report() -> Iterator[Case]:
     """The size of a large report, and the time until Chromium shows its map"""
     yield Case("a generated city", {"report": partial(planning.report_in_browser, "city-11000-1")})
@@ -258,6 +277,6 @@ SUITES: dict[str, Callable[[], Iterator[Case]]] = {
     suite.__name__.replace("_", "-"): suite
     for suite in (
         *(assignment, start_up, traffic, reading, columns, refine, first_best, tollbooth),
-        *(second_best, locations, cordons, proofs, report),
+        *(second_best, locations, cordons, proofs, limits, report),
     )
 }

@@ -106,7 +106,6 @@ def solve(asked: Job) -> Answer:
     if asked.options.price is not None:
         answer.settled = {"seed": job.seed, "price": job.options.max_toll}
     if not inside.any():
-        answer.add_note(
-            "no cordon was found that gains anything; with fixed demand, try an --elasticity"
-        )
+        advice = "a longer --time-limit" if setting.welfare.demand else "an --elasticity"
+        answer.add_note(f"no cordon was found that gains anything; try {advice}")
     return answer

@@ -131,3 +131,21 @@ def test_large_networks_get_verified_tolls(name):
 def test_tolls_in_money():
     time, money = (runs.solve("minsys", "nine-node", value_of_time=v) for v in (1, 0.25))
     assert money.objective == pytest.approx(time.objective / 4) and money.details["verified"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_covers_from_districts_are_true_covers(seed):
+    from algorithms.budget import Budget
+    from algorithms.first_best.oracle import Oracle
+    from algorithms.first_best.regions import Districts
+    from algorithms.first_best.target import system_optima
+
+    city, rng = instances.generate(90, seed=seed), np.random.default_rng(seed)
+    everywhere = np.ones(city.link_count, bool)
+    (target, *_) = system_optima(city, everywhere, 0.0, Budget()).targets
+    oracle, whole = (Oracle(city, target, 50.0, Budget(), complete) for complete in (False, True))
+    tolls, districts = oracle.tolls(everywhere), Districts(oracle, rng)
+    districts.learn_rows(tolls / 2)
+    links = rng.choice(np.flatnonzero(tolls), 6)
+    covers = [cover for link in links for cover in districts.broken_covers(link, 0.0 * tolls)]
+    assert covers and all(whole.solve(~cover) is None for cover in covers[::3])

@@ -1,0 +1,94 @@
+"""Whole sets of tariffs for the search to go on from: fitted, thinned to K booths, or crossed."""
+
+import heapq
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from algorithms.budget import Budget
+from algorithms.tollbooth.evaluator import commit, set_tariff, undo
+from algorithms.tollbooth.problem import TollBoothProblem
+from algorithms.tollbooth.state import State
+from instances.arrays import Flags, Floats, Ints
+
+# The share of the highest tariff that a dear link gets, in each rounding.
+_REACHES = (0.05, 0.1, 0.15, 0.2, 0.4, 0.6, 1.0, 1.5, 2.5)
+# A rounding is judged by its Φ, plus this share of it for each doubling of the booths past K.
+_PER_DOUBLING = 0.02
+_CROSSINGS = 400
+
+
+def fitted_tariffs(
+    problem: TollBoothProblem, costs: list[Floats], loaded: Flags, state: State
+) -> Ints:
+    """The best of several roundings of these link costs. It may have too many booths."""
+    trials = []
+    for cost in costs:
+        dear = np.quantile(cost[loaded], 0.95) or 1.0
+        for reach in _REACHES:
+            scaled = np.minimum(cost / dear * reach, 1.0) * problem.max_tariff
+            tariffs = np.rint(scaled).astype(np.int64) * problem.allowed
+            doublings = np.log2(max(np.count_nonzero(tariffs) / problem.booths, 1))
+            trials.append(
+                (problem.state_at(tariffs, state).phi[0] * (1 + _PER_DOUBLING * doublings), tariffs)
+            )
+    return min(trials, key=lambda trial: trial[0])[1]
+
+
+def thin(
+    problem: TollBoothProblem,
+    state: State,
+    budget: Budget,
+    booths: int,
+    losses: Floats | None = None,
+) -> None:
+    """Close the booth that is missed least, until so many are left.
+
+    A loss is measured again only when it comes first, and kept in `losses` for the next call.
+    Out of time, the old order decides.
+    """
+    network, losses = (
+        problem.network,
+        np.full(len(state.tariff), -np.inf) if losses is None else losses,
+    )
+    queue = sorted((losses[link], link) for link in np.flatnonzero(state.tariff).tolist())
+    while len(queue) > booths and not budget.spent:
+        link, before = heapq.heappop(queue)[1], state.phi[0]
+        losses[link] = set_tariff(network, state, link, 0) - before
+        if losses[link] <= max(queue[0][0], 0.0):
+            commit(network, state)
+            losses[link] = -np.inf
+        else:
+            undo(network, state, 0)
+            heapq.heappush(queue, (losses[link], link))
+    if surplus := [link for _, link in sorted(queue)[: max(len(queue) - booths, 0)]]:
+        state.tariff[surplus] = 0
+        problem.state_at(state.tariff, state)
+
+
+def crossed(
+    problem: TollBoothProblem,
+    pool: list[Ints],
+    state: State,
+    rng: np.random.Generator,
+    budget: Budget,
+) -> Ints:
+    """The first of the pool, with districts taken over from the others wherever that pays."""
+    tail, head = (ends[problem.order] for ends in (problem.instance.tail, problem.instance.head))
+    graph = csr_array((np.ones(len(tail)), (tail, head)), shape=(problem.instance.node_count,) * 2)
+    best, least = pool[0], problem.state_at(pool[0], state).phi[0]
+    for _ in range(_CROSSINGS):
+        other = pool[rng.integers(len(pool))]
+        if budget.spent or not len(differing := np.flatnonzero(other != best)):
+            continue
+        hops = dijkstra(graph, directed=False, indices=tail[rng.choice(differing)], unweighted=True)
+        nearest = differing[np.argsort(hops[tail[differing]], kind="stable")]
+        child, district = best.copy(), nearest[: int(len(nearest) ** rng.random()) + 1]
+        child[district] = other[district]
+        # Booths past the limit can only be closed at a loss.
+        if problem.state_at(child, state).phi[0] < least:
+            thin(problem, state, budget, problem.booths)
+            if state.phi[0] < least:
+                best, least = state.tariff.copy(), state.phi[0]
+    return best
