@@ -1,9 +1,7 @@
 """The instance: a road network with its trip table."""
 
-import hashlib
-import json
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +11,7 @@ import numpy as np
 from instances.arrays import Flags, Floats, Id, Ints, freeze
 from instances.classes import CARS, TrafficClass
 from instances.costs import LinkCosts
+from instances.digest import digest_of
 from instances.display import html_table
 from instances.errors import InputError
 from instances.turns import Turns, open_junctions
@@ -251,24 +250,7 @@ class Instance:
     @cached_property
     def sha256(self) -> str:
         """A digest of links, costs, trips and centroids, whatever format they came in."""
-        ids = np.array([str(node) for node in self.node_ids])
-        order = np.argsort(ids)
-        rank = np.argsort(order)
-        pairs = np.lexsort((rank[self.origin], rank[self.destination], self.trip_class))
-        digest = hashlib.sha256(json.dumps(ids[order].tolist()).encode())
-        costs = self.costs
-        for array in (
-            *(rank[self.tail], rank[self.head], self.centroid[order]),
-            *(costs.constant, costs.capacity, costs.coefficient, costs.power),
-            *(rank[self.origin[pairs]], rank[self.destination[pairs]], self.trips[pairs]),
-            # What follows is left out where absent, so that plain instances keep their digest.
-            *(() if costs.is_polynomial else (costs.preload, costs.hyperbola)),
-            *(astuple(self.turns) if self.turns else ()),
-            *((self.trip_class[pairs], self.standing_toll) if self.classes else ()),
-        ):
-            digest.update(np.asarray(array, dtype="<f8").tobytes())
-        digest.update("".join(json.dumps(astuple(kind)) for kind in self.classes).encode())
-        return digest.hexdigest()
+        return digest_of(self)
 
     def phi(self, flow: Floats) -> float:
         """Φ, the mean trip time under these link flows."""

@@ -10,12 +10,12 @@ import numpy as np
 from algorithms.assignment.fees import Charges
 from algorithms.budget import OutOfTime
 from algorithms.cordons.annealing import Model, anneal, new_scratch
+from algorithms.cordons.pricing import best_price
 from algorithms.cordons.problem import CordonProblem
 from algorithms.jit import in_threads
 from algorithms.second_best.baseline import overuse
 from algorithms.second_best.levels import NOISE, polish
 from algorithms.second_best.methods import Found, Plan
-from algorithms.second_best.prices import Levels
 from algorithms.second_best.search import is_small, roughen
 from algorithms.second_best.welfare import Scheme, Welfare, best_of
 from instances.arrays import Flags, Floats
@@ -24,10 +24,6 @@ from instances.arrays import Flags, Floats
 _PATIENCE, _SHARE = 600, 0.92
 # Moves of one annealing: at least, and the nodes that they may visit in all.
 _LEAST_MOVES, _MOST_MOVES, _VISITS = 1000, 6000, 6_000_000
-# Equilibria for a cordon's price: before giving up on it, and at most.
-_GLANCE, _THOROUGH = 2, 9
-# A cordon is worth a closer look while it may still reach this share of the best.
-_CONTENDER = 0.9
 # Of the walks, those that start afresh and not from the best. Fresh ones start from early rings.
 _FRESH, _EARLY_RINGS = 0.35, 30
 # Of the fresh ones on small networks, those that start with nearly all nodes inside.
@@ -45,68 +41,6 @@ class Cordon:
     inside: Flags
     scheme: Scheme
     net: float
-
-
-def best_price(
-    welfare: Welfare, levels: Levels, price: float, near: Scheme, rival: float = -np.inf
-) -> Scheme:
-    """Bracket the peak by the slope's sign.
-
-    Gives up once tangents show that it misses the rival.
-    """
-    low: tuple[float, float, float] | None = None
-    high: tuple[float, float, float] | None = None
-    best = scheme = welfare.untolled
-    for done in range(1, _THOROUGH + 1):
-        scheme = welfare.scheme(levels.charges(np.array([price])), near if done == 1 else scheme)
-        best = best_of(best, scheme) if done > 1 else scheme
-        slope = float(levels.gradient(welfare.sensitivity(scheme))[0])
-        low, high = (
-            ((price, scheme.merit, slope), high)
-            if slope > 0
-            else (low, (price, scheme.merit, slope))
-        )
-        if low and high:
-            width = high[0] - low[0]
-            hope = low[1] + low[2] * (high[1] - low[1] - high[2] * width) / (low[2] - high[2])
-            price = low[0] + width * np.clip(low[2] / (low[2] - high[2]), 0.2, 0.8)
-        else:
-            hope = scheme.merit + abs(slope) * price * (1.0 if low else 0.5)
-            price = (
-                min(1.7 * price, levels.max_toll)
-                if low
-                else price / (1.7 if scheme.merit > 0 else 4)
-            )
-        is_settled = slope and abs(hope - best.merit) <= 1e-4 * abs(best.merit)
-        if (
-            is_settled
-            or (done >= _GLANCE and max(hope, best.merit) < _CONTENDER * rival)
-            or (low and low[0] >= levels.max_toll)
-        ):
-            break
-    return best
-
-
-def best_ring(welfare: Welfare, problem: CordonProblem, max_toll: float) -> tuple[Scheme, int, int]:
-    """The plainest rival of the search.
-
-    Also how many rings were priced in time, and of how many.
-    """
-    roughen(welfare)
-    rings, best, tried = (
-        [ring for ring in problem.rings() if not problem.fault(ring)],
-        welfare.untolled,
-        0,
-    )
-    with suppress(OutOfTime):
-        for ring in rings:
-            levels = problem.levels(ring, max_toll)
-            price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or max_toll / 10
-            best, tried = (
-                best_of(best, best_price(welfare, levels, price, best, best.merit)),
-                tried + 1,
-            )
-    return welfare.settled(best.charges, best), tried, len(rings)
 
 
 class CordonSearch:

@@ -92,6 +92,13 @@ class TurnRules:
         if "penalty" not in table and "banned" not in table and not is_movement:
             raise table.lacks("penalty", "a penalty or a banned column")
         penalty = table.numbers("penalty", blank=0.0, finite=False)
+        is_banned = table.flags("banned", blank=False)
+        if not is_movement and (idle := np.flatnonzero(~is_banned & (penalty == 0))).size:
+            table.findings.note(
+                f"{table.name}: {len(idle):,} turns, the first on line {table.lines[idle[0]]}, "
+                "have "
+                "neither a penalty nor a ban, and stay free"
+            )
         unit = unit_in_header(table, "penalty", PER_HOUR) or ("second" if is_movement else None)
         if is_movement and self.links.context.dialect.leading_centroids:
             table.findings.note(
@@ -102,7 +109,7 @@ class TurnRules:
             own = self.links.units.time or "minute"
             table.findings.note(f"{table.name}: penalties are in {unit}s, and link times in {own}s")
             penalty = penalty * PER_HOUR[own] / PER_HOUR[unit]
-        return np.where(table.flags("banned", blank=False), np.inf, penalty)
+        return np.where(is_banned, np.inf, penalty)
 
     def _meeting(
         self, table: Table, row: int, names: tuple[Id, ...], via: Id

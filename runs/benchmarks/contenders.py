@@ -4,6 +4,7 @@ import multiprocessing
 import tempfile
 from collections.abc import Callable
 from dataclasses import astuple, replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from algorithms.budget import CLOCK, Budget
 from instances.loading import load
+from runs.benchmarks.harness import Case
 
 Timing = tuple[float, str]
 
@@ -40,6 +42,11 @@ def solved(problem: str, name: str, repeats: int = 1, **options: Any) -> Timing:
         if k in details
     ]
     return median(result.seconds for result in results), ", ".join(words)
+
+
+def by_methods(case: str, problem: str, name: str, methods: str, **options: Any) -> Case:
+    calls = {m: partial(solved, problem, name, method=m, **options) for m in methods.split()}
+    return Case(case, dict(calls))
 
 
 def over_seeds(problem: str, name: str, seeds: int, **options: Any) -> Timing:

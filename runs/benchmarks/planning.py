@@ -92,7 +92,7 @@ def baseline_locations(name: str, **options: Any) -> Timing:
 
 def best_ring(name: str, **options: Any) -> Timing:
     """Every ring round the centre with few enough booths, each at its best price."""
-    from algorithms.cordons.search import best_ring
+    from algorithms.cordons.pricing import best_ring
     from runs.problems.cordons import problem_of
     from runs.problems.schemes import Setting
     from runs.solving import prepare

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from runs.benchmarks import contenders, planning
-from runs.benchmarks.contenders import solved
+from runs.benchmarks.contenders import by_methods, solved
 from runs.benchmarks.harness import Case
+from runs.benchmarks.scheme_suites import cordons, locations, proofs, second_best
 from runs.benchmarks.tapb_peer import algorithm_b
 from runs.table import PROBLEMS
 
@@ -14,18 +15,12 @@ PAPER_NETWORKS = (
     *("siouxfalls", "friedrichshain", "prenzlauerberg", "tiergarten", "mitte"),
     *("mpf", "barcelona", "winnipeg", "chicago-sketch"),
 )
-_CENTRES = (("anaheim", 62), ("winnipeg", 460), ("chicago-sketch", 534), ("austin", 4646))
 
 
 def _frank_wolfe(*arguments: Any) -> tuple[float, str]:
     from runs.benchmarks.aequilibrae_peer import biconjugate_frank_wolfe
 
     return biconjugate_frank_wolfe(*arguments)
-
-
-def _methods(case: str, problem: str, name: str, methods: str, **options: Any) -> Case:
-    calls = {m: partial(solved, problem, name, method=m, **options) for m in methods.split()}
-    return Case(case, dict(calls))
 
 
 def assignment() -> Iterator[Case]:
@@ -41,13 +36,15 @@ def assignment() -> Iterator[Case]:
         "winnipeg against Frank-Wolfe",
         {"assignment": ours, "AequilibraE BFW": partial(_frank_wolfe, "winnipeg", 1e-6, 2)},
     )
-    yield _methods("austin to 1e-10, 1 thread", "ue", "austin", "assignment", gap=1e-10, threads=1)
+    yield by_methods(
+        "austin to 1e-10, 1 thread", "ue", "austin", "assignment", gap=1e-10, threads=1
+    )
     for name in ("barcelona", "winnipeg", "chicago-sketch"):
-        yield _methods(
+        yield by_methods(
             f"{name} to 1e-10, 1 thread", "ue", name, "assignment", repeats=5, gap=1e-10, threads=1
         )
     for problem in ("ue", "mm2"):
-        yield _methods(
+        yield by_methods(
             f"berlin-center {problem} to 1e-10", problem, "berlin-center", "assignment", gap=1e-10
         )
     sizes = {f"{n:,} nodes": partial(contenders.per_iteration, n) for n in (1052, 10520)}
@@ -98,10 +95,10 @@ def columns() -> Iterator[Case]:
     for name in PAPER_NETWORKS:
         methods = "columns direct" if name == "mpf" else "columns"
         options: dict[str, Any] = {"through_zones": True, "time_limit": 120}
-        yield _methods(f"{name} mm1", "mm1", name, methods, **options)
+        yield by_methods(f"{name} mm1", "mm1", name, methods, **options)
         for side in ("over", "under"):
             case = f"{name} mm3 {side}"
-            yield _methods(case, "mm3", name, methods, linearisation=side, **options)
+            yield by_methods(case, "mm3", name, methods, linearisation=side, **options)
 
 
 def refine() -> Iterator[Case]:
@@ -115,7 +112,7 @@ def refine() -> Iterator[Case]:
 
 def first_best() -> Iterator[Case]:
     """MINTB against the plain big-M model, the oracle, and large networks"""
-    yield _methods("siouxfalls mintb", "mintb", "siouxfalls", "auto milp", time_limit=600)
+    yield by_methods("siouxfalls mintb", "mintb", "siouxfalls", "auto milp", time_limit=600)
     queries = {
         how: partial(contenders.oracle_query, "siouxfalls", how)
         for how in ("generated rows", "whole model", "remembering", "rebuilt")
@@ -123,8 +120,8 @@ def first_best() -> Iterator[Case]:
     yield Case("siouxfalls oracle query", dict(queries))
     for name in ("friedrichshain", "tiergarten", "anaheim", "barcelona", "winnipeg"):
         if name in ("barcelona", "winnipeg"):
-            yield _methods(f"{name} minsys", "minsys", name, "auto")
-        yield _methods(f"{name} mintb", "mintb", name, "auto", time_limit=120)
+            yield by_methods(f"{name} minsys", "minsys", name, "auto")
+        yield by_methods(f"{name} mintb", "mintb", name, "auto", time_limit=120)
 
 
 def tollbooth() -> Iterator[Case]:
@@ -141,7 +138,7 @@ def tollbooth() -> Iterator[Case]:
         ("chicago-sketch", 500),
         ("chicago-sketch", 1000),
     ]:
-        yield _methods(
+        yield by_methods(
             f"{name}, search for {booths}", "tollbooth", name, "search", booths=booths, **options
         )
     for name, booths, seconds in [
@@ -161,103 +158,6 @@ def tollbooth() -> Iterator[Case]:
         yield Case(f"{name}, {booths} booths", {"ga-ls": call})
 
 
-def second_best() -> Iterator[Case]:
-    """Our search against the methods of Sumalee and Shepherd, at equal time"""
-    for name, cordon in [("siouxfalls", "10,16,17"), ("anaheim", "143,144,145,146")]:
-        for demand, elasticity in [("fixed", 0.0), ("elastic", -0.5)]:
-            case, options = f"{name} {demand}", dict[str, Any](time_limit=8, elasticity=elasticity)
-            yield _methods(
-                f"{case}, cordon",
-                "toll-levels",
-                name,
-                "auto cordon ga-charge",
-                cordon=cordon,
-                **options,
-            )
-            methods = "auto locate ga-locate ga-locate2 pga-all"
-            yield _methods(
-                f"{case}, 6 booths", "toll-locations", name, methods, booths=6, **options
-            )
-            for booths in (3, 10):
-                yield _methods(
-                    f"{case}, {booths} booths",
-                    "toll-locations",
-                    name,
-                    "auto",
-                    booths=booths,
-                    **options,
-                )
-
-
-def locations() -> Iterator[Case]:
-    """Toll locations in cities, against the plain baseline"""
-    for name, booths, elasticity, seconds in [
-        ("winnipeg", 10, 0.0, 60),
-        *(("chicago-sketch", booths, 0.0, 60) for booths in (10, 50, 200)),
-        ("chicago-sketch", 10, -0.3, 60),
-        *(("austin", 20, elasticity, 120) for elasticity in (0.0, -0.3)),
-    ]:
-        options: dict[str, Any] = {
-            "booths": booths,
-            "elasticity": elasticity,
-            "time_limit": seconds,
-        }
-        ours, plain = (
-            partial(solved, "toll-locations", name, **options),
-            partial(planning.baseline_locations, name, **options),
-        )
-        yield Case(
-            f"{name}, {booths} booths, elasticity {elasticity:g}", {"auto": ours, "baseline": plain}
-        )
-
-
-def cordons() -> Iterator[Case]:
-    """Cordon design with elastic demand, against the best ring round the same centre"""
-    # Each centre is the junction into which the most external cost flows without tolls.
-    for name, centre in _CENTRES:
-        booths, seconds = 20, 120 if name == "austin" else 60
-        options: dict[str, Any] = {
-            "around": [centre],
-            "booths": booths,
-            "elasticity": -0.5,
-            "time_limit": seconds,
-        }
-        ours, plain = (
-            partial(solved, "toll-cordon", name, **options),
-            partial(planning.best_ring, name, **options),
-        )
-        yield Case(f"{name}, {booths} booths", {"auto": ours, "best ring": plain})
-
-
-def proofs() -> Iterator[Case]:
-    """The exact methods, up to the sizes at which they stop being useful"""
-    for booths in range(1, 6):
-        yield _methods(
-            f"nine-node tollbooth, {booths}", "tollbooth", "nine-node", "milp", booths=booths
-        )
-    yield _methods(
-        "siouxfalls tollbooth, 2", "tollbooth", "siouxfalls", "milp", booths=2, time_limit=30
-    )
-    cases: list[tuple[str, str, dict[str, Any]]] = [
-        ("siouxfalls", "one price", {"links": "19->17"}),
-        ("siouxfalls", "two prices", {"links": "19->17,17->19"}),
-        ("siouxfalls", "three prices", {"links": "19->17,17->19,6->8", "time_limit": 30}),
-        (
-            "siouxfalls",
-            "elastic area",
-            {"cordon": "10,16,17", "charge": "area", "elasticity": -0.5},
-        ),
-        ("anaheim", "one price", {"cordon": "143,144,145,146", "charge": "entry"}),
-        ("chicago-sketch", "one price", {"links": "436->496,496->436", "uniform": True}),
-        ("siouxfalls", "one booth", {"booths": 1}),
-        ("siouxfalls", "two booths", {"booths": 2}),
-        ("anaheim", "one booth", {"booths": 1}),
-    ]
-    for name, what, options in cases:
-        problem = "toll-locations" if "booths" in options else "toll-levels"
-        yield _methods(f"{name}, {what}", problem, name, "exact", **options)
-
-
 def limits() -> Iterator[Case]:
     """How well each method keeps a time limit of 2 s on Chicago Sketch"""
     for problem in PROBLEMS.values():
@@ -265,7 +165,7 @@ def limits() -> Iterator[Case]:
         options |= {"booths": 10} if "booths" in problem.options else {}
         options |= {"links": "436->496,496->436"} if "links" in problem.options else {}
         methods = [m for m in problem.methods if (m, problem.name) != ("exact", "toll-locations")]
-        yield _methods(problem.name, problem.name, "chicago-sketch", " ".join(methods), **options)
+        yield by_methods(problem.name, problem.name, "chicago-sketch", " ".join(methods), **options)
 
 
 def report() -> Iterator[Case]:

@@ -12,7 +12,8 @@ from algorithms.evolution import linear_ranking
 from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.link_sets import LinkSets
 from algorithms.first_best.oracle import Oracle
-from algorithms.first_best.target import target_of
+from algorithms.first_best.regions import Districts
+from algorithms.first_best.target import system_optima, target_of
 from tests.support import network, tollwright
 
 
@@ -135,11 +136,6 @@ def test_tolls_in_money():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_covers_from_districts_are_true_covers(seed):
-    from algorithms.budget import Budget
-    from algorithms.first_best.oracle import Oracle
-    from algorithms.first_best.regions import Districts
-    from algorithms.first_best.target import system_optima
-
     city, rng = instances.generate(90, seed=seed), np.random.default_rng(seed)
     everywhere = np.ones(city.link_count, bool)
     (target, *_) = system_optima(city, everywhere, 0.0, Budget()).targets

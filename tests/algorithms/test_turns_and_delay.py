@@ -75,7 +75,8 @@ def test_every_problem_takes_turns_and_shows_only_the_users_links(problem, optio
 
 
 def test_turns_that_cost_nothing_change_nothing():
-    assert town(0, turns=TURNS.assign(penalty=0, banned=0)).sha256 == town(0).sha256
+    idle = town(0, turns=TURNS.assign(penalty=0, banned=0))
+    assert idle.sha256 == town(0).sha256 and any("stay free" in note for note in idle.notes)
 
 
 def test_a_turn_between_links_that_do_not_meet_is_named():

@@ -1,0 +1,79 @@
+"""The best price of one cordon, and the best ring, which is the plainest rival of the search."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from algorithms.assignment.fees import Charges
+from algorithms.budget import OutOfTime
+from algorithms.cordons.problem import CordonProblem
+from algorithms.second_best.prices import Levels
+from algorithms.second_best.search import roughen
+from algorithms.second_best.welfare import Scheme, Welfare, best_of
+
+# Equilibria for a cordon's price: before giving up on it, and at most.
+_GLANCE, _THOROUGH = 2, 9
+# A cordon is worth a closer look while it may still reach this share of the best.
+_CONTENDER = 0.9
+
+
+def best_price(
+    welfare: Welfare, levels: Levels, price: float, near: Scheme, rival: float = -np.inf
+) -> Scheme:
+    """Bracket the peak by the slope's sign.
+
+    Gives up once tangents show that it misses the rival.
+    """
+    low: tuple[float, float, float] | None = None
+    high: tuple[float, float, float] | None = None
+    best = scheme = welfare.untolled
+    for done in range(1, _THOROUGH + 1):
+        scheme = welfare.scheme(levels.charges(np.array([price])), near if done == 1 else scheme)
+        best = best_of(best, scheme) if done > 1 else scheme
+        slope = float(levels.gradient(welfare.sensitivity(scheme))[0])
+        low, high = (
+            ((price, scheme.merit, slope), high)
+            if slope > 0
+            else (low, (price, scheme.merit, slope))
+        )
+        if low and high:
+            width = high[0] - low[0]
+            hope = low[1] + low[2] * (high[1] - low[1] - high[2] * width) / (low[2] - high[2])
+            price = low[0] + width * np.clip(low[2] / (low[2] - high[2]), 0.2, 0.8)
+        else:
+            hope = scheme.merit + abs(slope) * price * (1.0 if low else 0.5)
+            price = (
+                min(1.7 * price, levels.max_toll)
+                if low
+                else price / (1.7 if scheme.merit > 0 else 4)
+            )
+        is_settled = slope and abs(hope - best.merit) <= 1e-4 * abs(best.merit)
+        if (
+            is_settled
+            or (done >= _GLANCE and max(hope, best.merit) < _CONTENDER * rival)
+            or (low and low[0] >= levels.max_toll)
+        ):
+            break
+    return best
+
+
+def best_ring(welfare: Welfare, problem: CordonProblem, max_toll: float) -> tuple[Scheme, int, int]:
+    """The plainest rival of the search.
+
+    Also how many rings were priced in time, and of how many.
+    """
+    roughen(welfare)
+    rings, best, tried = (
+        [ring for ring in problem.rings() if not problem.fault(ring)],
+        welfare.untolled,
+        0,
+    )
+    with suppress(OutOfTime):
+        for ring in rings:
+            levels = problem.levels(ring, max_toll)
+            price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or max_toll / 10
+            best, tried = (
+                best_of(best, best_price(welfare, levels, price, best, best.merit)),
+                tried + 1,
+            )
+    return welfare.settled(best.charges, best), tried, len(rings)

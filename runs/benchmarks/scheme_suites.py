@@ -1,0 +1,108 @@
+"""The benchmark suites of second-best schemes and their proofs."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from runs.benchmarks import planning
+from runs.benchmarks.contenders import by_methods, solved
+from runs.benchmarks.harness import Case
+
+_CENTRES = (("anaheim", 62), ("winnipeg", 460), ("chicago-sketch", 534), ("austin", 4646))
+
+
+def second_best() -> Iterator[Case]:
+    """Our search against the methods of Sumalee and Shepherd, at equal time"""
+    for name, cordon in [("siouxfalls", "10,16,17"), ("anaheim", "143,144,145,146")]:
+        for demand, elasticity in [("fixed", 0.0), ("elastic", -0.5)]:
+            case, options = f"{name} {demand}", dict[str, Any](time_limit=8, elasticity=elasticity)
+            yield by_methods(
+                f"{case}, cordon",
+                "toll-levels",
+                name,
+                "auto cordon ga-charge",
+                cordon=cordon,
+                **options,
+            )
+            methods = "auto locate ga-locate ga-locate2 pga-all"
+            yield by_methods(
+                f"{case}, 6 booths", "toll-locations", name, methods, booths=6, **options
+            )
+            for booths in (3, 10):
+                yield by_methods(
+                    f"{case}, {booths} booths",
+                    "toll-locations",
+                    name,
+                    "auto",
+                    booths=booths,
+                    **options,
+                )
+
+
+def locations() -> Iterator[Case]:
+    """Toll locations in cities, against the plain baseline"""
+    for name, booths, elasticity, seconds in [
+        ("winnipeg", 10, 0.0, 60),
+        *(("chicago-sketch", booths, 0.0, 60) for booths in (10, 50, 200)),
+        ("chicago-sketch", 10, -0.3, 60),
+        *(("austin", 20, elasticity, 120) for elasticity in (0.0, -0.3)),
+    ]:
+        options: dict[str, Any] = {
+            "booths": booths,
+            "elasticity": elasticity,
+            "time_limit": seconds,
+        }
+        ours, plain = (
+            partial(solved, "toll-locations", name, **options),
+            partial(planning.baseline_locations, name, **options),
+        )
+        yield Case(
+            f"{name}, {booths} booths, elasticity {elasticity:g}", {"auto": ours, "baseline": plain}
+        )
+
+
+def cordons() -> Iterator[Case]:
+    """Cordon design with elastic demand, against the best ring round the same centre"""
+    # Each centre is the junction into which the most external cost flows without tolls.
+    for name, centre in _CENTRES:
+        booths, seconds = 20, 120 if name == "austin" else 60
+        options: dict[str, Any] = {
+            "around": [centre],
+            "booths": booths,
+            "elasticity": -0.5,
+            "time_limit": seconds,
+        }
+        ours, plain = (
+            partial(solved, "toll-cordon", name, **options),
+            partial(planning.best_ring, name, **options),
+        )
+        yield Case(f"{name}, {booths} booths", {"auto": ours, "best ring": plain})
+
+
+def proofs() -> Iterator[Case]:
+    """The exact methods, up to the sizes at which they stop being useful"""
+    for booths in range(1, 6):
+        yield by_methods(
+            f"nine-node tollbooth, {booths}", "tollbooth", "nine-node", "milp", booths=booths
+        )
+    yield by_methods(
+        "siouxfalls tollbooth, 2", "tollbooth", "siouxfalls", "milp", booths=2, time_limit=30
+    )
+    cases: list[tuple[str, str, dict[str, Any]]] = [
+        ("siouxfalls", "one price", {"links": "19->17"}),
+        ("siouxfalls", "two prices", {"links": "19->17,17->19"}),
+        ("siouxfalls", "three prices", {"links": "19->17,17->19,6->8", "time_limit": 30}),
+        (
+            "siouxfalls",
+            "elastic area",
+            {"cordon": "10,16,17", "charge": "area", "elasticity": -0.5},
+        ),
+        ("anaheim", "one price", {"cordon": "143,144,145,146", "charge": "entry"}),
+        ("chicago-sketch", "one price", {"links": "436->496,496->436", "uniform": True}),
+        ("siouxfalls", "one booth", {"booths": 1}),
+        ("siouxfalls", "two booths", {"booths": 2}),
+        ("anaheim", "one booth", {"booths": 1}),
+    ]
+    for name, what, options in cases:
+        problem = "toll-locations" if "booths" in options else "toll-levels"
+        yield by_methods(f"{name}, {what}", problem, name, "exact", **options)
