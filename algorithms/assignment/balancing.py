@@ -17,6 +17,8 @@ _SWAP_OVERSHOOT, OVERSHOOT = 0.6, 0.8
 _SWAP_HALVINGS, HALVINGS = 60, 8
 # How much a typical difference in cost stiffens a swap that is near one of its limits.
 _CAUTION = 0.3
+# A dying route's flow can shrink without end, and dividing by less than this could overflow.
+_NO_ROOM = 1e-100
 
 
 @lean
@@ -50,12 +52,12 @@ def sweep(curves: Curves, loads: Loads, swaps: Swaps, negligible: float) -> floa
 
 def free_swaps(loads: Loads, swaps: Swaps) -> tuple[Ints, Floats, Floats]:
     """Those within their limits, their differences in cost, and a damping that keeps most there."""
-    free = np.flatnonzero((swaps.low < swaps.shift) & (swaps.shift < swaps.high))
+    back, ahead = swaps.shift - swaps.low, swaps.high - swaps.shift
+    free = np.flatnonzero(np.minimum(back, ahead) > _NO_ROOM)
     slope = swap_sums(swaps, free, loads.slope, signed=False)
     free, slope = free[slope > 0], slope[slope > 0]
     difference = swap_sums(swaps, free, loads.cost) + swaps.fee[free]
-    back, ahead = (swaps.shift - swaps.low)[free], (swaps.high - swaps.shift)[free]
-    size = np.abs(difference)
+    back, ahead, size = back[free], ahead[free], np.abs(difference)
     damping = size / np.where(difference > 0, back, ahead) + 1e-10 * slope
     return (
         free,

@@ -191,6 +191,8 @@ class Encloser:
             bend = -self._value * (
                 (1 + weight) * of_costs / 2 + weight * (of_flows / 2 + of_prices)
             )
+            if np.isnan(bend + at_corners[i] + at_corners[j]):  # max() would drop it unseen
+                return Enclosure(np.inf, 0.0, np.inf)
             if len(corners) > 2:
                 bound = max(bound, (at_corners[i] + at_corners[j] + bend) / 2)
             elif bend > abs(rise := at_corners[j] - at_corners[i]):
