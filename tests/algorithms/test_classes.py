@@ -202,7 +202,6 @@ def test_classes_and_turns_survive_convert_gap_and_a_study(tmp_path):
     for problem, *options in (
         ["mm2"],
         ["mm3"],
-        ["minsys"],
         ["ue", "--tolls", tmp_path / "tolls.csv"],
     ):
         assert (
@@ -219,6 +218,7 @@ def test_classes_and_turns_survive_convert_gap_and_a_study(tmp_path):
             assert found["objective"] == pytest.approx(
                 runs.Result.load(tmp_path / "run").objective, rel=1e-5
             )
+    assert "no turn can be tolled" in tollwright("solve", "minsys", "-i", source).err
     (tmp_path / "s.toml").write_text('instances = "town"\nproblems = ["ue", "mm2"]\n')
     assert (
         tollwright("study", tmp_path / "s.toml", "--out", tmp_path / "s", "--workers", 1).code == 0
