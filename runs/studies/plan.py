@@ -163,8 +163,9 @@ def expand(study: Study) -> list[Run]:
         for grid in study.grids:
             published, measures = _published(grid), _listed(grid.get("measure", "objective"))
             for cell, seed in product(_cells(grid), _listed(grid.get("seeds", [None]))):
-                settings = cell[3] | ({} if seed is None else {"seed": seed})
-                job = _job(study.path.parent, *cell[:3], settings, loaded)
+                source, problem, method, settings = cell
+                settings = settings | ({} if seed is None else {"seed": seed})
+                job = _job(study.path.parent, source, problem, method, settings, loaded)
                 figure = published.get(_cell_key(cell, grid.get("full", grid)))
                 name = run_name(job, "threads" in settings)
                 for k, measure in enumerate(map(str, measures)):

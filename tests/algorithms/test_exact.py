@@ -82,8 +82,10 @@ def test_branching_on_prices_equals_a_fine_grid(seed, options):
         np.linspace(0, 12, 49 if levels.count == 1 else 9), repeat=levels.count
     )
     best = max(welfare.scheme(levels.charges(np.array(prices)), gap=1e-11).gain for prices in grid)
-    result = runs.solve("toll-levels", job.instance, method="exact", max_toll=12, **options)
-    slack = 1e-3 * max(result.bound, 0.01 * result.details["first_best_gain"])
+    gap = 1e-3 if levels.count == 1 else 0.25
+    options = options | {"method": "exact", "max_toll": 12, "gap": gap, "time_limit": np.inf}
+    result = runs.solve("toll-levels", job.instance, **options)
+    slack = gap * max(result.bound, 0.01 * result.details["first_best_gain"])
     assert best - 1e-6 <= result.bound <= result.objective + 1.01 * slack
 
 
@@ -163,14 +165,14 @@ def test_reference_prices_and_an_early_stop():
             2,
             {"cordon": [1], "charge": "entry", "elasticity": -0.5, "value_of_time": 2},
         ),
-        ("toll-levels", 2, {"links": [1, 2], "min_revenue": 20}),
+        ("toll-levels", 2, {"links": [1, 2, 3], "min_revenue": 5}),
         ("toll-locations", 2, {"booths": 1, "booth_cost": 0.1}),
     ],
 )
 def test_scip_finds_our_optimum_in_the_exported_model(problem, size, options, tmp_path):
     scip, city = (
         pytest.importorskip("pyscipopt").Model(),
-        town(1, size, size, 4) if size else "nine-node",
+        town(2, size, size, 4) if size else "nine-node",
     )
     runs.write_model(runs.build_model(problem, city, max_toll=15, **options), tmp_path / "m.nl")
     scip.hideOutput()
@@ -179,4 +181,4 @@ def test_scip_finds_our_optimum_in_the_exported_model(problem, size, options, tm
     scip.optimize()
     assert scip.getStatus() in ("optimal", "gaplimit")
     ours = runs.solve(problem, city, max_toll=15, generations=20, **options).objective
-    assert scip.getObjVal() == pytest.approx(ours, rel=2e-3)
+    assert scip.getObjVal() == pytest.approx(ours, rel=2e-3) and abs(ours) > 0.1

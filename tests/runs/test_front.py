@@ -53,7 +53,8 @@ def test_mypy_checks_a_users_options(tmp_path):
 def test_help_is_grouped_and_fits_the_problem():
     whole, own = tollwright("solve", "--help").out, tollwright("solve", "mm3", "--help").out
     assert "Heuristics:" in whole and "--booths" in whole
-    assert "--refine" in own and "--booths K" not in own and "For auto, direct." in own
+    assert "--refine" in own and "--booths K" not in own
+    assert "For auto, direct." in " ".join(own.split())
 
 
 def test_the_main_jobs_summary_leads_with_its_bounds():
