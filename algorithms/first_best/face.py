@@ -24,6 +24,7 @@ _TIE = 1e-8
 _TRACE = 1e-6
 # Past these sizes the corners would take longer to list than most problems take to solve.
 _MOST_ARCS, _MOST_DIMENSIONS, _MOST_CORNERS = 50_000, 6, 40
+_PRIMAL = 4  # HiGHS's code for the primal simplex method
 
 
 class _Unlisted(Exception):
@@ -125,6 +126,7 @@ class Face:
         weights[self._movable] = -direction
         highs.changeColsCost(len(link), np.arange(len(link)), weights[link])
         highs.run()
+        highs.setOptionValue("simplex_strategy", _PRIMAL)  # new costs leave the basis feasible
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise _Unlisted
         arcs = np.array(highs.getSolution().col_value)
