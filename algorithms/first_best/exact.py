@@ -11,7 +11,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from algorithms.budget import Budget, OutOfTime
-from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.oracle import Oracle
 from algorithms.first_best.regions import Districts
 from algorithms.first_best.search import BoothSearch
@@ -21,13 +20,22 @@ from models.backends.highs import LinearProgram
 from models.blocks.network import pyomo_data
 from models.status import Status
 
-_PROPOSALS = 300
 # With more booths than this, cutting planes get this share of the time before any MILP.
 _MANY_BOOTHS, _CUTTING_SHARE = 35, 0.7
 # They stop when this many rounds have raised the bound by less than this.
 _ROUNDS, _WORTHWHILE = 20, 0.2
 # Districts searched in each round.
 _DISTRICTS = 20
+# The search then goes on with their covers, for at most this share of the time that is left.
+_RESUMED_SHARE = 0.7
+# Local search finds the solutions, so the MILP should spend its time on branching.
+_FOR_PROOF = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def whole_booths(bound: float | None) -> int:
@@ -50,7 +58,9 @@ def cover_bound(oracle: Oracle, best: int, budget: Budget) -> tuple[int, Flags |
     if not oracle.covers.count:
         return 0, np.zeros(len(oracle.allowed), bool)
     program, links = _covering(oracle)
-    program.set_options(objective_bound=best - 0.5)  # only fewer booths are of interest
+    program.set_options(
+        objective_bound=best - 0.5, **_FOR_PROOF
+    )  # only fewer booths are of interest
     status = program.run(budget)
     if status is Status.INFEASIBLE:
         return best, None
@@ -93,20 +103,19 @@ def tighten(oracle: Oracle, best: Floats, rng: np.random.Generator, budget: Budg
 def close_gap(search: BoothSearch, budget: Budget) -> int:
     """Raise the bound, and improve the search's best, until they meet or time runs out."""
     oracle, bound = search.oracle, 0
-    if oracle.covers.count and search.progress.best > _MANY_BOOTHS:
+    if oracle.covers.count and search.booths > _MANY_BOOTHS:
         bound = tighten(oracle, search.best, search.rng, budget.share(_CUTTING_SHARE))
-    while not budget.spent:
-        best = int(search.progress.best)
-        proven, booths = cover_bound(oracle, best, budget)
+        oracle.budget = budget.share(_RESUMED_SHARE)
+        with suppress(OutOfTime):
+            if search.improve(lambda: bound < search.booths and not oracle.budget.spent):
+                search.exhaust(search.best > 0)
+    while bound < search.booths and not budget.spent:
+        proven, booths = cover_bound(oracle, search.booths, budget)
         bound = max(bound, proven)
-        budget.report(f"{best} booths, at least {bound}")
-        if bound >= best or booths is None:
+        budget.report(f"{search.booths} booths, at least {bound}")
+        if bound >= search.booths or booths is None:
             break
         oracle.budget = budget.share(0.3)
         with suppress(OutOfTime):
-            oracle.prefer(np.zeros(len(booths)))
-            learn_disjoint_covers(oracle, booths, search.rng)
-            # Local search finds further sets of this size far faster than the MILP would.
-            hitting = HittingSearch(oracle.covers, booths, search.rng)
-            search.follow_covers(hitting, _PROPOSALS, size=max(bound, 1))
+            search.exhaust(booths)
     return bound

@@ -1,5 +1,6 @@
 """Our MINTB search: reweighted LPs to get close, then booth sets that hit every cover."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -8,9 +9,13 @@ from algorithms.budget import OutOfTime
 from algorithms.evolution import Progress
 from algorithms.first_best.hitting import HittingSearch
 from algorithms.first_best.oracle import Oracle
-from instances.arrays import Floats
+from instances.arrays import Flags, Floats
 
 _PROPOSALS, _HITTING_STEPS = 20, 200
+# Before a proof is tried, the local search gets this many steps for each link.
+_THOROUGH_STEPS = 10
+# Then this many sets of the best size are proposed: their covers shorten the proof.
+_HARVESTS, _PER_HARVEST = 30, 5
 # After this many rounds without a smaller set that hits all covers, there is likely none.
 _STALLED_ROUNDS = 8
 
@@ -23,16 +28,33 @@ class BoothSearch:
 
     def run(self) -> bool:
         """Search until a stopping rule holds, or return True when a proof looks within reach."""
-        self.oracle.budget, stalled = self.progress.budget, 0
+        self.oracle.budget = self.progress.budget
         with suppress(OutOfTime):
             self._pruned(self._reweighted(np.ones(len(self.best)), 8))
-            hitting = HittingSearch(self.oracle.covers, self.best > 0, self.rng)
-            while (fewer := int(self.progress.best) - 1) > 0 and self.progress.advance():
-                stalled = 0 if self.follow_covers(hitting, _PROPOSALS, fewer) else stalled + 1
-                if stalled >= _STALLED_ROUNDS:
-                    return True
-                self._ruin_and_recreate()
+            return self.improve(self.progress.advance)
         return False
+
+    @property
+    def booths(self) -> int:
+        return int(self.progress.best)
+
+    def improve(self, goes_on: Callable[[], bool]) -> bool:
+        hitting, stalled = HittingSearch(self.oracle.covers, self.best > 0, self.rng), 0
+        while self.booths > 1 and goes_on():
+            found = self.follow_covers(hitting, _PROPOSALS, self.booths - 1, _HITTING_STEPS)
+            if (stalled := 0 if found else stalled + 1) >= _STALLED_ROUNDS:
+                return True
+            self._ruin_and_recreate()
+        return False
+
+    def exhaust(self, start: Flags) -> None:
+        """Propose sets until local search finds no smaller one that hits all covers."""
+        hitting = HittingSearch(self.oracle.covers, start, self.rng)
+        steps, harvests = _THOROUGH_STEPS * len(start), 0
+        while self.booths > 1 and harvests < _HARVESTS and not self.oracle.budget.spent:
+            if not self.follow_covers(hitting, 1, self.booths - 1, steps, deep=True):
+                self.follow_covers(hitting, _PER_HARVEST, self.booths, _HITTING_STEPS, deep=True)
+                harvests += 1
 
     def _offer(self, tolls: Floats) -> Floats:
         if self.progress.record(int(np.count_nonzero(tolls))):
@@ -70,13 +92,20 @@ class BoothSearch:
         weights[self.rng.choice(np.flatnonzero(tolls), 3)] = 30
         self._pruned(self._reweighted(weights, 2))
 
-    def follow_covers(self, hitting: HittingSearch, proposals: int, size: int) -> bool:
-        """Propose sets of this size; each refusal adds a cover. False once none is left to find."""
+    def follow_covers(
+        self, hitting: HittingSearch, proposals: int, size: int, steps: int, deep: bool = False
+    ) -> bool:
+        """Propose sets of this size. False once none is left to find.
+
+        Each refusal adds a cover, or if `deep` as many disjoint ones as there are.
+        """
         self.oracle.prefer(np.zeros(len(self.best)))
         for _ in range(proposals):
-            if (booths := hitting.find(size, _HITTING_STEPS)) is None:
+            if (booths := hitting.find(size, steps)) is None:
                 return False
             if (tolls := self.oracle.tolls(booths)) is not None:
                 self._pruned(self._offer(tolls))
                 break
+            while deep and (missed := self.oracle.cover_missed_by(booths)) is not None:
+                booths, deep = booths | missed, bool(missed.any())
         return True
