@@ -18,7 +18,7 @@ from algorithms.tollbooth.walk import Guide, Walk, file_all, new_walk, note_best
 from instances.arrays import Floats, Ints
 
 # The share of uphill moves accepted at the start of a round, hot or mild, and at its end.
-_HOT, _MILD, _COLD = 0.25, 0.04, 0.003
+_HOT, _WARM, _MILD, _COLD = 0.25, 0.1, 0.04, 0.003
 _MOVES_PER_CALL = 100
 _CROSSING_SHARE = 0.08
 # Marginal costs describe routes only if this share of the links can be tolled.
@@ -29,6 +29,8 @@ _KEPT, _NARROWING_SHARE = 0.92, 0.65
 _MOST_SURPLUS, _LARGE = 3, 300_000
 # A cut pays only once it is whole, so some chains may have more booths until they are this cool.
 _SPARE, _SPARE_UNTIL = 1.0, 0.45
+# Slow cooling ends in the widest valley, not the deepest, so some chains cool this often instead.
+_QUENCHES = 12
 _HISTORY_POINTS = 25  # for each chain and round
 
 
@@ -48,6 +50,7 @@ class _Start:
     acceptance: float
     temperature: float = 1e-3
     spare: float = 0.0
+    coolings: int = 1
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,12 @@ class Search:
         progress, untolled = self.progress, np.zeros(len(self.external), np.int64)
         progress.record(self.problem.state_at(untolled, self.states[0]).phi[0])
         best = _Start(untolled, _HOT)
-        fresh = [best, _Start(untolled, _HOT, spare=_SPARE)]
+        fresh = [
+            best,
+            _Start(untolled, _HOT, coolings=_QUENCHES),
+            _Start(untolled, _WARM, spare=_SPARE / 2, coolings=_QUENCHES),
+            _Start(untolled, _HOT, spare=_SPARE, coolings=_QUENCHES // 2),
+        ]
         if self.problem.booths >= _FITTED_SHARE * len(untolled):
             costs, loaded = [self.guide.optimal_slope, self.external], self.guide.optimal_flow > 0
             fitted = fitted_tariffs(self.problem, costs, loaded, self.states[0])
@@ -105,9 +113,10 @@ class Search:
                     _Start(best.tariffs, heats[chain % 2], best.temperature)
                     for chain in range(self.params.chains)
                 ]
-            work = partial(self._cool, starts, self._round_seconds())
-            chains = in_threads(work, range(len(starts)), self.budget.threads)
-            finished = all(chain.complete for chain in chains)
+            work = partial(self._chain, starts, self._round_seconds())
+            ended = in_threads(work, range(len(starts)), self.budget.threads)
+            finished = all(coolings[0].complete for coolings in ended)
+            chains = list(itertools.chain(*ended))
             walk = min((chain.walk for chain in chains), key=lambda walk: walk.best_phi[0])
             if walk.best_phi[0] < progress.best:
                 best = _Start(walk.best_tariff, _MILD, walk.temperature[0])
@@ -132,18 +141,27 @@ class Search:
         turns = -(-self.params.chains // self.budget.threads)
         return (quarter if budget.remaining > 1.3 * quarter else budget.remaining) / turns
 
-    def _cool(self, starts: list[_Start], seconds: float, chain: int) -> _Cooled:
-        start, budget = starts[chain], self.progress.budget
+    def _chain(self, starts: list[_Start], seconds: float, chain: int) -> list[_Cooled]:
+        budget, ended = self.progress.budget, list[_Cooled]()
+        end = budget.elapsed + seconds
+        while not ended or (
+            len(ended) < starts[chain].coolings and budget.elapsed < end and not budget.spent
+        ):
+            ended.append(self._cool(starts[chain], end - budget.elapsed, chain, len(ended)))
+        return ended
+
+    def _cool(self, start: _Start, seconds: float, chain: int, cooling: int) -> _Cooled:
+        budget, moves = self.progress.budget, self.moves // start.coolings
         state = self.problem.state_at(start.tariffs, self.states[chain])
         guide = self.guide._replace(booths=round(self.guide.booths * (1 + start.spare)))
-        seed = [self.params.seed, self.progress.generation, chain]
+        seed = [self.params.seed, self.progress.generation, chain, cooling]
         walk = new_walk(len(start.tariffs), start.temperature, seed)
         self._narrow(state, walk, budget.share(_NARROWING_SHARE))
         began, complete, trail = budget.elapsed, True, list[tuple[float, float]]()
-        for done in range(0, self.moves, _MOVES_PER_CALL):
-            cooled = max(done / self.moves, (budget.elapsed - began) / max(seconds, 1e-9))
+        for done in range(0, moves, _MOVES_PER_CALL):
+            cooled = max(done / moves, (budget.elapsed - began) / max(seconds, 1e-9))
             if cooled >= 1 or budget.spent:
-                complete = done > self.moves / 2
+                complete = done > moves / 2
                 break
             if guide.booths > self.guide.booths and cooled > _SPARE_UNTIL:
                 guide = self._without_spares(state, walk)
