@@ -27,6 +27,8 @@ _FITTED_SHARE = 0.1
 _KEPT, _NARROWING_SHARE = 0.92, 0.65
 # With more than this many times K, they would not get there in time on a large network.
 _MOST_SURPLUS, _LARGE = 3, 300_000
+# Shares of the time limit for a round, and for the first on a large network.
+_ROUND, _LONG_ROUND = 0.25, 0.65
 # A cut pays only once it is whole, so some chains may have more booths until they are this cool.
 _SPARE, _SPARE_UNTIL = 1.0, 0.45
 # Slow cooling ends in the widest valley, not the deepest, so some chains cool this often instead.
@@ -68,6 +70,7 @@ class Search:
     ) -> None:
         self.problem, self.params, self.budget = problem, params, budget
         self.progress = Progress(budget.share(0.98), params.generations, params.stagnation)
+        self.is_large = problem.instance.arc_count > _LARGE
         self.states = [new_state(problem.network) for _ in range(params.chains)]
         self.moves = 40 * len(optimum) + 400 * min(len(optimum), 100)
         costs, order = problem.instance.costs, problem.order
@@ -96,8 +99,8 @@ class Search:
             costs, loaded = [self.guide.optimal_slope, self.external], self.guide.optimal_flow > 0
             fitted = fitted_tariffs(self.problem, costs, loaded, self.states[0])
             is_near = np.count_nonzero(fitted) <= _MOST_SURPLUS * self.problem.booths
-            if is_near or self.problem.instance.arc_count <= _LARGE:
-                fresh.insert(1, _Start(fitted, _MILD, 1e-4))
+            if is_near or not self.is_large:
+                fresh.insert(0, _Start(fitted, _MILD, 1e-4))
         finished, turns, pool = start is None, itertools.cycle(fresh), list[Ints]()
         if start is not None and progress.record(
             self.problem.state_at(start, self.states[0]).phi[0]
@@ -136,10 +139,10 @@ class Search:
         """Each chain's time. With a generation limit, the clock must not steer the cooling."""
         if self.params.generations is not None:
             return np.inf
-        budget = self.progress.budget
-        quarter = budget.seconds / 4
-        turns = -(-self.params.chains // self.budget.threads)
-        return (quarter if budget.remaining > 1.3 * quarter else budget.remaining) / turns
+        budget, turns = self.progress.budget, -(-self.params.chains // self.budget.threads)
+        is_long = self.is_large and self.progress.generation == 1
+        seconds = budget.seconds * (_LONG_ROUND if is_long else _ROUND)
+        return (seconds if budget.remaining > 1.3 * seconds else budget.remaining) / turns
 
     def _chain(self, starts: list[_Start], seconds: float, chain: int) -> list[_Cooled]:
         budget, ended = self.progress.budget, list[_Cooled]()
@@ -156,10 +159,11 @@ class Search:
         guide = self.guide._replace(booths=round(self.guide.booths * (1 + start.spare)))
         seed = [self.params.seed, self.progress.generation, chain, cooling]
         walk = new_walk(len(start.tariffs), start.temperature, seed)
-        self._narrow(state, walk, budget.share(_NARROWING_SHARE))
+        end = budget.elapsed + seconds
+        self._narrow(state, walk, budget.share(_NARROWING_SHARE, _NARROWING_SHARE * seconds))
         began, complete, trail = budget.elapsed, True, list[tuple[float, float]]()
         for done in range(0, moves, _MOVES_PER_CALL):
-            cooled = max(done / moves, (budget.elapsed - began) / max(seconds, 1e-9))
+            cooled = max(done / moves, (budget.elapsed - began) / max(end - began, 1e-9))
             if cooled >= 1 or budget.spent:
                 complete = done > moves / 2
                 break

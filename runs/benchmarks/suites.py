@@ -121,7 +121,7 @@ def first_best() -> Iterator[Case]:
     for name in ("friedrichshain", "tiergarten", "anaheim", "barcelona", "winnipeg"):
         if name in ("barcelona", "winnipeg"):
             yield by_methods(f"{name} minsys", "minsys", name, "auto")
-        yield by_methods(f"{name} mintb", "mintb", name, "auto", time_limit=120)
+        yield by_methods(f"{name} mintb", "mintb", name, "auto", time_limit=300)
 
 
 def tollbooth() -> Iterator[Case]:
