@@ -1,8 +1,10 @@
 """From a name or a path to an instance."""
 
+import gc
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -86,10 +88,23 @@ def load(
         )
         known = {path.resolve() for path in _read_elsewhere}
         beside = [path for path in files.beside if path.resolve() not in known]
-        instance = read_files(replace(files, name=name or files.name, beside=beside), reading)
+        with _no_collection():
+            instance = read_files(replace(files, name=name or files.name, beside=beside), reading)
         if name and name != "stockholm" and not (demand or nodes or classes or turns):
             instance = _without_unused_note(instance)
     return instance.variant(through_zones=through_zones, demand_scale=demand_scale)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Rows are many small lists without cycles, which the collector would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _without_unused_note(instance: Instance) -> Instance:

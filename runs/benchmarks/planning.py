@@ -106,14 +106,14 @@ def best_ring(name: str, **options: Any) -> Timing:
     )
 
 
-def report_in_browser(name: str) -> Timing:
+def report_in_browser(nodes: int, pairs: int) -> Timing:
     """From asking Chromium for the page until its map is drawn."""
+    from instances.generator import generate
     from runs.benchmarks.browser import chromium
-    from runs.options import Options
     from runs.reports.writing import write_report
-    from runs.solving import open_instance, solve
+    from runs.solving import solve
 
-    instance = open_instance(name, Options())
+    instance = generate(nodes, pairs=pairs, seed=1)
     with tempfile.TemporaryDirectory() as place, chromium(Path(place)) as browser:
         folder, page = Path(place), Path(place, "report.html")
         solve("ue", instance, tolls=_tolls(instance.link_count), gap=1e-4).save(folder)

@@ -170,7 +170,7 @@ def limits() -> Iterator[Case]:
 
 def report() -> Iterator[Case]:
     """The size of a large report, and the time until Chromium shows its map"""
-    yield Case("a generated city", {"report": partial(planning.report_in_browser, "city-11000-1")})
+    yield Case("a generated city", {"report": partial(planning.report_in_browser, 11_000, 30_000)})
 
 
 SUITES: dict[str, Callable[[], Iterator[Case]]] = {
