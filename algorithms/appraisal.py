@@ -137,10 +137,8 @@ class Appraisal:
     def by(self, group_of_row: Ints, count: int) -> dict[str, Floats]:
         """Sums over groups of the instance's rows of trips."""
         instance = self.after.instance
-        group, trips = (
-            group_of_row[instance.travelling],
-            np.bincount(group_of_row, instance.trips, count),
-        )
+        group = group_of_row[instance.travelling]
+        trips = np.bincount(group_of_row, instance.trips, count)
         at_home = np.bincount(
             group_of_row, instance.trips * (instance.origin == instance.destination), count
         )
@@ -162,9 +160,7 @@ class Appraisal:
 def cordon_traffic(
     instance: Instance, inside: Flags, before: Floats, after: Floats
 ) -> dict[str, dict[str, float]]:
-    """Traffic on the roads inside, across and around a cordon: those that touch a
-    crossing's outer end.
-    """
+    """Traffic inside, across and around a cordon. Roads around touch a crossing's outer end."""
     tail, head, road = instance.tail, instance.head, ~instance.connectors
     across = (inside[tail] != inside[head]) & road
     fringe = np.isin(np.arange(len(inside)), np.append(tail[across], head[across]))

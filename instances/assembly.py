@@ -57,10 +57,8 @@ def assemble(
     destination = np.where(demand.origin == demand.destination, origin, end[demand.destination])
     rows = np.flatnonzero((demand.trips > 0) & known[demand.origin] & known[demand.destination])
     reached = np.minimum(origin, destination)[rows] >= 0
-    passable, kinds = (
-        ~centroid | reading.through_zones,
-        _with_barred_links(classes, links, reading, findings),
-    )
+    passable = ~centroid | reading.through_zones
+    kinds = _with_barred_links(classes, links, reading, findings)
     layer = np.zeros(len(origin), int) if demand.layer is None else demand.layer
     for k, kind in enumerate(kinds or [CARS]):
         own = reached & (layer[rows] == k)

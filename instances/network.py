@@ -168,10 +168,7 @@ class Instance:
     @cached_property
     def travelling(self) -> Ints:
         """The rows of trips between different zones, by class, destination and origin."""
-        code = (
-            self.trip_class.astype(np.int64) * self.node_count + self.destination
-        ) * self.node_count
-        rows = np.argsort(code + self.origin, kind="stable")
+        rows = np.lexsort((self.origin, self.destination, self.trip_class))
         return rows[self.origin[rows] != self.destination[rows]]
 
     @cached_property

@@ -29,10 +29,8 @@ class ElasticDemand:
     @cached_property
     def inverse_terms(self) -> tuple[Floats, Floats, Floats]:
         """willingness to pay = constant + coefficient · (trips / base_trips) ** power."""
-        cost, inverse = (
-            self.base_cost * self.responds,
-            1 / np.where(self.responds, self.elasticity, -1),
-        )
+        cost = self.base_cost * self.responds
+        inverse = 1 / np.where(self.responds, self.elasticity, -1)
         if self.linear:
             return cost * (1 - inverse), cost * inverse, np.ones(len(cost))
         return np.zeros(len(cost)), cost, inverse

@@ -66,10 +66,8 @@ def model_outputs(path: Path, name: str) -> list[Output]:
 
 
 def write_model(model: Any, path: Path) -> None:
-    kind, outputs = (
-        check_format(path, nonlinear_part(model) is None),
-        model_outputs(path, model.name.strip("'")),
-    )
+    kind = check_format(path, nonlinear_part(model) is None)
+    outputs = model_outputs(path, model.name.strip("'"))
     guard(outputs)
     if kind == "nl":
         _write_nl(model, outputs)

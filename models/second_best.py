@@ -159,10 +159,8 @@ def _no_excess(m: Any, elastic: bool) -> Any:
 
 def _highest_loads(network: Instance, untolled: Floats, dearest: Floats, most: float) -> Floats:
     """Between two equilibria, the rise in time times that in flow is at most tolls times flow."""
-    time, room = (
-        network.costs.time,
-        1.01 * float(dearest @ untolled) + 1e-6 * network.costs.total_time(untolled),
-    )
+    time = network.costs.time
+    room = 1.01 * float(dearest @ untolled) + 1e-6 * network.costs.total_time(untolled)
     low, high = untolled, np.full(len(untolled), most)
     for _ in range(200):
         middle = (low + high) / 2
@@ -206,12 +204,10 @@ def data(
     unit = 2.0 ** np.round(np.log2(np.mean(untolled_flow[untolled_flow > 0])))
     network, untolled_flow = instance.expanded.in_units(1.0, unit), untolled_flow / unit
     whole = ue.data(network, None, demand and replace(demand, base_trips=demand.base_trips / unit))
-    parts, links, ids, layer = (
-        whole[None],
-        network.link_ids,
-        commodity_ids(network),
-        network.commodities.layer,
-    )
+    parts = whole[None]
+    links = network.link_ids
+    ids = commodity_ids(network)
+    layer = network.commodities.layer
     weight = {
         (k, links[a]): float(row[a]) for k, row in weights.items() for a in np.flatnonzero(row)
     }
@@ -232,10 +228,8 @@ def data(
     parts["dearest"] = {
         (d, a): c for d, k in zip(ids, layer) for a, c in zip(links, costs[k].tolist())
     }
-    parts["highest_load"], parts["highest_cost"] = (
-        by_link(network, reach),
-        _highest_costs(network, costs),
-    )
+    parts["highest_load"] = by_link(network, reach)
+    parts["highest_cost"] = _highest_costs(network, costs)
     plain = {
         **{"prices": list(weights), "optional": [] if booths is None else list(weights)},
         **{"stepped": list(weights) if step else [], "step": step, "booths": booths or 0},

@@ -20,9 +20,7 @@ _TYPES = {"tolls": float, "sites": bool, "inside": bool, "prices": float}
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """By link its `tolls` or only its `sites`; or the nodes `inside` a cordon, with its
-    `prices`.
-    """
+    """By link its `tolls` or only its `sites`; or the nodes `inside` a cordon, and `prices`."""
 
     tolls: Floats | None = None
     sites: Flags | None = None

@@ -57,9 +57,8 @@ def figures(result: Result, number: Callable[[Any], str] = number) -> list[tuple
     prices = details.get("prices") or [None] * len(details.get("cordons", ()))
     for k, (nodes, price) in enumerate(zip(details.get("cordons", ()), prices), 1):
         which, more = f" {k}" * (len(prices) > 1), len(nodes) - _SHOWN_NODES
-        rows[f"inside cordon{which}"] = (
-            ",".join(map(str, nodes[:_SHOWN_NODES])) or "-"
-        ) + f" and {more} more" * (more > 0)
+        shown = ",".join(map(str, nodes[:_SHOWN_NODES])) or "-"
+        rows[f"inside cordon{which}"] = f"{shown} and {more} more" if more > 0 else shown
         rows[f"{details['charge']} price{which}"] = number(price)
     if "verified" in details:
         rows["drivers reach the optimum"] = "yes" if details["verified"] else "no"

@@ -57,10 +57,8 @@ def _open_matrix(skims: Table) -> bytes:
     kinds, buffer = np.asarray(skims["class"], object), io.BytesIO()
     names = list(dict.fromkeys(kinds))
     with h5py.File(buffer, "w") as file:
-        file.attrs["OMX_VERSION"], file.attrs["SHAPE"] = (
-            np.bytes_("0.2"),
-            np.full(2, len(zones), np.int32),
-        )
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["SHAPE"] = np.full(2, len(zones), np.int32)
         is_text = any(isinstance(zone, str) for zone in zones)
         file["lookup/zone"] = np.array([str(zone).encode() for zone in zones] if is_text else zones)
         for name in names:

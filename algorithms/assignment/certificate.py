@@ -46,10 +46,8 @@ class Traffic:
     def certificate(self, flows: Floats, trips: Floats) -> Certificate:
         """Whichever solver found these flows by class, their excess cost proves the bound."""
         flow, assignment = flows.sum(axis=0), self.assignment
-        cost, fees = (
-            loads_at(self.curves, flow).cost,
-            float(np.sum(flows * self.fees.link)) if len(self.fees.link) else 0.0,
-        )
+        cost = loads_at(self.curves, flow).cost
+        fees = float(np.sum(flows * self.fees.link)) if len(self.fees.link) else 0.0
         cheapest = assignment.paths.update(cost, self.fees)
         excess, needed = assignment.excess(float(flow @ cost) + fees, trips, cheapest)
         return self._certified(

@@ -55,15 +55,11 @@ def marginal_curves(costs: LinkCosts) -> Curves:
 
 def integral(curves: Curves, flow: Floats) -> float:
     """The objective that an equilibrium of these curves minimises."""
-    zeros, general = (
-        np.zeros(len(flow)),
-        curves.general if len(curves.general) else np.zeros((len(flow), 5)),
-    )
-    preload, hyperbola, external = (
-        general[:, PRELOAD],
-        general[:, WEIGHT:EXTERNAL],
-        general[:, EXTERNAL],
-    )
+    zeros = np.zeros(len(flow))
+    general = curves.general if len(curves.general) else np.zeros((len(flow), 5))
+    preload = general[:, PRELOAD]
+    hyperbola = general[:, WEIGHT:EXTERNAL]
+    external = general[:, EXTERNAL]
     delays = LinkCosts(
         zeros, 1 / curves.per_unit, curves.coefficient, curves.power, zeros, preload, hyperbola
     )

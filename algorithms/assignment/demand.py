@@ -71,11 +71,9 @@ class Linearised:
 
         `yielding` is the trips that a pair gains for a unit fall in its cost.
         """
-        trips, shifts, flow = (
-            np.zeros(len(push)),
-            np.zeros(len(self.free)),
-            np.zeros(len(self.slope)),
-        )
+        trips = np.zeros(len(push))
+        shifts = np.zeros(len(self.free))
+        flow = np.zeros(len(self.slope))
         counts, residual, direction = np.diff(routes.first), push, push
         error = float(yielding @ push**2)
         goal = tolerance**2 * error
@@ -84,10 +82,8 @@ class Linearised:
             loaded = link_totals(routes, shares * np.repeat(more, counts), len(flow))
             moved = self.shifts(-swap_sums(self.swaps, self.free, self.slope * loaded))
             loaded += self.link_changes(moved)
-            own, shared = (
-                float(more @ direction),
-                float(self.slope @ loaded**2 + self.damping @ moved**2),
-            )
+            own = float(more @ direction)
+            shared = float(self.slope @ loaded**2 + self.damping @ moved**2)
             step = float(more @ residual) / (own + shared)
             trips, shifts, flow = trips + step * more, shifts + step * moved, flow + step * loaded
             # What congestion adds to the curvature bounds what is left, which may save a pass.

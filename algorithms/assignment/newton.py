@@ -47,14 +47,8 @@ def _conjugate_gradients(
     tolerance: float,
     iterations: int,
 ) -> None:
-    damping, residual, scale, answer, direction, image = (
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        rows[4],
-        rows[5],
-    )
+    damping, residual, scale = rows[0], rows[1], rows[2]
+    answer, direction, image = rows[3], rows[4], rows[5]
     error = 0.0
     for k in range(len(free)):
         direction[k] = scale[k] * residual[k]

@@ -69,10 +69,8 @@ def _merge(trips: Floats, best: Best, traced: Ints, old: Routes, new: Routes, fr
         if not is_held:
             _copy(new.links, new.start[count], old.links, begin, waiting)
             begin, waiting = begin + waiting, 0
-            new.start[count + 1], new.key[count] = (
-                new.start[count] + best.hops[pair],
-                best.key[pair],
-            )
+            new.start[count + 1] = new.start[count] + best.hops[pair]
+            new.key[count] = best.key[pair]
             _copy(new.links, new.start[count + 1], traced, best.at[pair], best.hops[pair])
             new.flow[count], fresh[count] = trips[pair] if len(old.flow) == 0 else 0.0, True
             count += 1
@@ -84,10 +82,8 @@ def _merge(trips: Floats, best: Best, traced: Ints, old: Routes, new: Routes, fr
 def renew_routes(pairs: Pairs, best: Best, traced: Ints, old: Routes) -> tuple[Routes, Flags]:
     """Drop unused routes and add each pair's cheapest. A pair's first route gets all its trips."""
     most = len(old.flow) + len(pairs.trips)
-    new, fresh = (
-        _empty_routes(len(pairs.trips), most, len(old.links) + len(traced)),
-        np.zeros(most, bool),
-    )
+    new = _empty_routes(len(pairs.trips), most, len(old.links) + len(traced))
+    fresh = np.zeros(most, bool)
     count = _merge(pairs.trips, best, traced, old, new, fresh)
     links, by_route = new.links[: new.start[count]], (values[:count] for values in new[3:])
     return Routes(new.first, new.start[: count + 1], links, *by_route), fresh[:count]

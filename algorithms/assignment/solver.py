@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.assignment.balancing import newton_step, sweep
-from algorithms.assignment.curves import (
-    Curves,
-    Loads,
-    integral,
-    loads_at,
-    marginal_curves,
-)
+from algorithms.assignment.curves import Curves, Loads, integral, loads_at, marginal_curves
 from algorithms.assignment.demand import Relaxation, demand_excess, demand_step
 from algorithms.assignment.fees import Charges, Fees, driver_costs, no_fees, repriced
 from algorithms.assignment.routes import (

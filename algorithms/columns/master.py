@@ -97,10 +97,8 @@ class Master:
         if (count := len(self.pairs.barred)) == 1:
             return None
         taken = np.bincount(self._pair, self._shift, len(self._pair_row)) / self.pairs.trips
-        shift, own = (
-            self._shift / np.maximum(taken, 1.0)[self._pair],
-            pair_layers(self.pairs) == np.arange(count)[:, None],
-        )
+        shift = self._shift / np.maximum(taken, 1.0)[self._pair]
+        own = pair_layers(self.pairs) == np.arange(count)[:, None]
         return class_shares(
             (own * self.pairs.trips) @ self.key_routes
             + (own[:, self._pair] * shift) @ self._detours

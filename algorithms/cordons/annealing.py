@@ -31,9 +31,7 @@ class Roads(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """`charged[tail inside, head inside]` says if a link has a booth, which charges its
-    `weight`.
-    """
+    """A link has a booth if `charged[tail inside, head inside]`, and charges its `weight`."""
 
     charged: Flags
     weight: Floats

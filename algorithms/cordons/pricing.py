@@ -63,17 +63,13 @@ def best_ring(welfare: Welfare, problem: CordonProblem, max_toll: float) -> tupl
     Also how many rings were priced in time, and of how many.
     """
     roughen(welfare)
-    rings, best, tried = (
-        [ring for ring in problem.rings() if not problem.fault(ring)],
-        welfare.untolled,
-        0,
-    )
+    rings = [ring for ring in problem.rings() if not problem.fault(ring)]
+    best = welfare.untolled
+    tried = 0
     with suppress(OutOfTime):
         for ring in rings:
             levels = problem.levels(ring, max_toll)
             price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or max_toll / 10
-            best, tried = (
-                best_of(best, best_price(welfare, levels, price, best, best.merit)),
-                tried + 1,
-            )
+            best = best_of(best, best_price(welfare, levels, price, best, best.merit))
+            tried = tried + 1
     return welfare.settled(best.charges, best), tried, len(rings)

@@ -58,10 +58,8 @@ class CordonProblem:
             raise InputError("--around: no road joins these nodes, so no one cordon holds them all")
         links = links[part[tail[links]] == home]
         ends, others = np.append(tail[links], head[links]), np.append(head[links], tail[links])
-        order, start = (
-            np.argsort(ends, kind="stable"),
-            group_starts(ends, instance.node_count).astype(np.int64),
-        )
+        order = np.argsort(ends, kind="stable")
+        start = group_starts(ends, instance.node_count).astype(np.int64)
         self.roads = Roads(
             start,
             others[order],
@@ -123,10 +121,8 @@ class CordonProblem:
             inside = ends & ~np.isin(nodes, beyond) if self.charge == "area" else ends
         else:
             # Nothing gets in but by a booth, so whatever leads to a node inside is inside too.
-            free, (outer, inner) = (
-                self.is_road & ~booths,
-                (head, tail) if self.charge == "exit" else (tail, head),
-            )
+            free = self.is_road & ~booths
+            outer, inner = (head, tail) if self.charge == "exit" else (tail, head)
             graph = csr_array(
                 (np.ones(free.sum()), (inner[free], outer[free])), shape=(len(nodes),) * 2
             )

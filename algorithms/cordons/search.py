@@ -172,14 +172,10 @@ class CordonSearch:
             if (inside := problem.closed(~corner)) is not None:
                 return inside
         if not problem.roads.anchor.any():
-            instance, base = problem.instance, self.welfare.untolled
-            harm = (
-                overuse(self.welfare, base)
-                + 0.1 * base.equilibrium.flow * self.welfare.external_tolls(base.equilibrium)
-            )[: instance.link_count]
-            weight = (
-                np.bincount(instance.head, harm, instance.node_count) ** 2 + 1e-300
-            ) * problem.roads.town
+            instance = problem.instance
+            harm = overuse(self.welfare, self.welfare.untolled, of_all=0.1)[: instance.link_count]
+            into = np.bincount(instance.head, harm, instance.node_count)
+            weight = (into**2 + 1e-300) * problem.roads.town
             centre = int(rng.choice(instance.node_count, p=weight / weight.sum()))
         if centre not in self._rings:
             self._rings[centre] = list(itertools.islice(problem.rings(centre), _EARLY_RINGS))

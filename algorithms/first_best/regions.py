@@ -58,11 +58,8 @@ class District:
         if (cover := self.cover(booths)) is None:
             return None
         for link in np.flatnonzero(cover)[np.argsort(-order[cover])]:
-            if (
-                cover[link]
-                and (smaller := self.cover(~cover | (self._columns == link))) is not None
-            ):
-                cover = smaller
+            smaller = self.cover(~cover | (self._columns == link)) if cover[link] else None
+            cover = cover if smaller is None else smaller
         return cover
 
 
@@ -91,9 +88,8 @@ class Districts:
         hops = dijkstra(self._graph, directed=False, indices=roads.tail[link], unweighted=True)
         far = np.maximum(hops[roads.tail], hops[roads.head]) + self.rng.random(len(roads.tail))
         inside = np.zeros(len(far), bool)
-        inside[np.argsort(far)[: int(_SMALLEST * (_LARGEST / _SMALLEST) ** self.rng.random())]] = (
-            True
-        )
+        size = int(_SMALLEST * (_LARGEST / _SMALLEST) ** self.rng.random())
+        inside[np.argsort(far)[:size]] = True
         # A toll outside could satisfy a row that it lies on the bypass of, and only harms others.
         kept = np.flatnonzero(
             (self._bypasses @ (~inside & oracle.allowed) == 0) & (self._bypasses @ inside > 0)
@@ -108,14 +104,11 @@ class Districts:
         district = self.around(link)
         own = share[district.links]
         booths = own > self.rng.random() ** 2 * 0.7 * self.rng.random(len(own))
-        while (
-            len(own)
-            and (cover := district.small_cover(booths, own + 1e-3 * self.rng.random(len(own))))
-            is not None
-        ):
+        while len(own):
+            order = own + 1e-3 * self.rng.random(len(own))
+            if (cover := district.small_cover(booths, order)) is None:
+                break
             if own[cover].sum() < 1 - 1e-6:
                 yield np.isin(np.arange(len(share)), district.links[cover])
             # Opened, so that the next certificate is of another place.
-            booths[
-                np.flatnonzero(cover)[(own[cover] + 1e-3 * self.rng.random(cover.sum())).argmax()]
-            ] = True
+            booths[np.where(cover, order, -1.0).argmax()] = True

@@ -11,9 +11,10 @@ from instances.arrays import Floats
 EVALUATIONS = 25
 
 
-def overuse(welfare: Welfare, scheme: Scheme) -> Floats:
-    """By link, the flow beyond the optimum's times the external cost."""
-    surplus = np.maximum(scheme.equilibrium.flow - welfare.optimum.flow, 0.0)
+def overuse(welfare: Welfare, scheme: Scheme, of_all: float = 0.0) -> Floats:
+    """By link, the flow beyond the optimum's and a share `of_all` flow, times the external cost."""
+    flow = scheme.equilibrium.flow
+    surplus = np.maximum(flow - welfare.optimum.flow, 0.0) + of_all * flow
     return surplus * welfare.external_tolls(scheme.equilibrium)
 
 

@@ -95,9 +95,8 @@ class Encloser:
         place, start = np.append(charges.link, charges.prices), welfare.untolled.equilibrium
         if alike := [entry for entry in self._recent if len(entry[0]) == len(place)]:
             apart = np.abs(np.array([entry[0] for entry in alike]) - place).sum(axis=1)
-            start = alike[
-                int(np.argmin(apart + 1e-9 * np.array([abs(e[1] - share) for e in alike])))
-            ][2]
+            apart += 1e-9 * np.array([abs(entry[1] - share) for entry in alike])
+            start = alike[int(apart.argmin())][2]
         curves = blended_curves(self.instance.costs, share, tolls)
         found = welfare.assignment.solve(curves, gap, welfare.budget.silent(), start, fees)
         if welfare.budget.spent:
@@ -152,11 +151,9 @@ class Encloser:
                 > 2 * _ERROR_SHARE * self.welfare.stakes / self._value
             ):
                 sharper, _ = self.corner(levels, corner.prices, weight)
-                corner.gain, corner.drivers, corner.exposure = (
-                    sharper.gain,
-                    sharper.drivers,
-                    sharper.exposure,
-                )
+                corner.gain = sharper.gain
+                corner.drivers = sharper.drivers
+                corner.exposure = sharper.exposure
         return corner.blends[weight]
 
     def _gain_bound(self, blend: Point, most: float, weight: float) -> float:
@@ -174,10 +171,8 @@ class Encloser:
             self._rising, steepest, out=np.zeros(len(steepest)), where=steepest > 0
         )
         flattest = np.min([point.loads.slope for point in drivers], axis=0)
-        least_yield, per_trip = (
-            np.min([blend.yielding for blend in blends], axis=0),
-            self._stiffness(drivers),
-        )
+        least_yield = np.min([blend.yielding for blend in blends], axis=0)
+        per_trip = self._stiffness(drivers)
         bound = max(at_corners)
         # A quadratic on a simplex is at most its greatest Bernstein coefficient.
         for i, j in itertools.combinations(range(len(corners)), 2):

@@ -76,10 +76,7 @@ class BranchAndBound:
     def over_booths(self, siting: Siting) -> Found:
         self._siting = siting
         # Links that matter little come together, so that one bound rules them all out.
-        base = self.welfare.untolled.equilibrium
-        weight = overuse(
-            self.welfare, self.welfare.untolled
-        ) + 1e-3 * base.flow * self.welfare.external_tolls(base)
+        weight = overuse(self.welfare, self.welfare.untolled, of_all=1e-3)
         links = tuple(
             siting.candidates[np.argsort(-weight[siting.candidates], kind="stable")].tolist()
         )
@@ -177,10 +174,8 @@ class BranchAndBound:
     def _is_enumerated(self, node: _Simplex) -> bool:
         """Try every scheme in whole steps near this simplex, if they are few."""
         step, space = self.terms.step, node.space
-        low, high = (
-            np.ceil(np.min(node.corners, axis=0) / step - 1e-9),
-            np.floor(np.max(node.corners, axis=0) / step + 1e-9),
-        )
+        low = np.ceil(np.min(node.corners, axis=0) / step - 1e-9)
+        high = np.floor(np.max(node.corners, axis=0) / step + 1e-9)
         if np.prod(high - low + 1) > len(node.corners):
             return False
         for steps in set(itertools.product(*map(np.arange, low, high + 1))) - space.tried:
@@ -200,10 +195,8 @@ class BranchAndBound:
             links: Ints = np.unique(groups)
             self._add_box(_Space(self._siting.levels(links), len(groups)), bound)
             return
-        halves, rest = (
-            (group[: len(group) // 2], group[len(group) // 2 :]),
-            groups[:largest] + groups[largest + 1 :],
-        )
+        halves = (group[: len(group) // 2], group[len(group) // 2 :])
+        rest = groups[:largest] + groups[largest + 1 :]
         # Booths are alike, so those that share a group are split together, in one order only.
         alike, others = 1 + rest.count(group), tuple(other for other in rest if other != group)
         for chosen in itertools.combinations_with_replacement(halves, alike):

@@ -121,12 +121,10 @@ class Exchange:
 
         Probes miss this, as the link is worth little while those booths stand.
         """
-        welfare, memory, rng, own = (
-            self.welfare,
-            self.memory,
-            self.rng,
-            np.flatnonzero(scheme.tolls),
-        )
+        welfare = self.welfare
+        memory = self.memory
+        rng = self.rng
+        own = np.flatnonzero(scheme.tolls)
         tail, head, flow = welfare.instance.tail, welfare.instance.head, scheme.equilibrium.flow
         external, tolls = welfare.external_tolls(scheme.equilibrium), scheme.tolls.copy()
         near, far = (tail, head) if rng.random() < 0.5 else (head, tail)
@@ -145,10 +143,8 @@ class Exchange:
         if not len(before) and len(own) >= self.siting.booths:
             before = own[[(np.abs(memory.worth[own]) * rng.lognormal(0, 0.5, len(own))).argmin()]]
         tolls[before], tolls[link] = 0.0, min(level, self.siting.max_toll)
-        trial, steps = (
-            welfare.scheme(tolls, scheme),
-            np.where(scheme.tolls > 0, _SETTLED_STEP, 2 * _FIRST_STEP),
-        )
+        trial = welfare.scheme(tolls, scheme)
+        steps = np.where(scheme.tolls > 0, _SETTLED_STEP, 2 * _FIRST_STEP)
         if len(before) < 2:
             return climb(
                 welfare, self.siting, trial, budget, _LEVELLING, steps, scheme.merit - slack
@@ -175,9 +171,8 @@ class Exchange:
             * free
         )
         hope = hope * rng.lognormal(0, 0.5, len(hope))
-        doubt = np.where(
-            memory.probes[own] > 0, np.maximum(memory.worth[own], 0), 0
-        ) * rng.lognormal(0, 0.7, len(own))
+        worth = np.where(memory.probes[own] > 0, np.maximum(memory.worth[own], 0), 0)
+        doubt = worth * rng.lognormal(0, 0.7, len(own))
         taken = np.zeros(self.welfare.instance.node_count, bool)
         newcomers = self._apart(
             np.argsort(-hope)[: min(20 * count, np.count_nonzero(hope))], count, taken
@@ -207,10 +202,8 @@ class Exchange:
             0, 0.3, len(newcomers)
         )
         top = np.where(memory.level[newcomers] > 0, 1.5 * memory.level[newcomers], first)
-        links, way = (
-            np.append(newcomers, doubted),
-            np.append(np.minimum(top, self.siting.max_toll), -scheme.tolls[doubted]),
-        )
+        links = np.append(newcomers, doubted)
+        way = np.append(np.minimum(top, self.siting.max_toll), -scheme.tolls[doubted])
         slopes, probe = [gradient[links]], scheme
         for along in _RAMP[1:]:
             tolls = scheme.tolls.copy()

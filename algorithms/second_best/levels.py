@@ -83,9 +83,8 @@ def ascend(
             raise OutOfTime
         scheme = welfare.scheme(levels.charges(scaled * unit), best) if used else start
         best, used = best_of(best, scheme), used + 1
-        return -scheme.merit / percent, -levels.gradient(
-            welfare.sensitivity(scheme)
-        ) * unit / percent
+        gradient = levels.gradient(welfare.sensitivity(scheme))
+        return -scheme.merit / percent, -gradient * unit / percent
 
     bounds, options = [(0, levels.max_toll / unit)] * levels.count, {"ftol": 1e-9, "maxls": 8}
     with suppress(OutOfTime):

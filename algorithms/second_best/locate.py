@@ -46,8 +46,7 @@ class Indices:
         most: int = _MOST_INDEXED,
         full: bool = False,
     ) -> None:
-        """Past `most` links or the budget, only the tolled ones and those of steepest
-        gradient are indexed.
+        """Past `most` links or the budget, it indexes the tolled ones and the steepest.
 
         The paper's index holds external costs constant; a `full` one lets them respond.
         """

@@ -96,10 +96,10 @@ def _first_best_tolls(welfare: Welfare, links: Ints, seed: int) -> Iterator[Floa
         unit = typical_time(instance, welfare.optimum.flow)
         for allowed in [own] if own.all() else [own, np.ones_like(own)]:
             goal = target_of(instance, welfare.optimum, allowed, value_of_time=1 / unit)
-            oracle, start = (
-                Oracle(instance, goal, 4 * marginal.max() / unit or 1.0, budget, complete=False),
-                None,
+            oracle = Oracle(
+                instance, goal, 4 * marginal.max() / unit or 1.0, budget, complete=False
             )
+            start = None
             with suppress(OutOfTime):
                 start = oracle.tolls(allowed)
             if start is not None:
@@ -145,9 +145,7 @@ def _polished(welfare: Welfare, levels: Levels, scheme: Scheme, plan: Plan) -> S
 
 
 def finished(welfare: Welfare, found: Found, plan: Plan) -> Found:
-    """The scheme as it is reported: within the terms, converged, and no worse than doing
-    nothing.
-    """
+    """As it is reported: within the terms, converged, and no worse than doing nothing."""
     if found.is_final:
         return found
     terms = plan.terms

@@ -51,10 +51,8 @@ class LocationSearch:
     def __init__(self, welfare: Welfare, siting: Siting, progress: Progress, seed: int) -> None:
         self.welfare, self.siting, self.progress, self.seed = welfare, siting, progress, seed
         self.budget, self.best, self._lock = progress.budget, welfare.untolled, threading.Lock()
-        self._noise, self._memory = (
-            NOISE * welfare.stakes,
-            Memory.blank(welfare.instance.link_count),
-        )
+        self._noise = NOISE * welfare.stakes
+        self._memory = Memory.blank(welfare.instance.link_count)
         progress.record(-self.best.merit)
 
     def run(self, start: Scheme | None, first_best_tolls: Callable[[], Iterable[Floats]]) -> Scheme:
@@ -82,10 +80,8 @@ class LocationSearch:
 
     def _walk(self, first_best_tolls: Callable[[], Iterable[Floats]]) -> None:
         welfare, siting, rng = self.welfare, self.siting, np.random.default_rng(self.seed)
-        moves, exchange = (
-            Moves(welfare, siting, self.budget, rng),
-            Exchange(welfare, siting, self._memory, rng),
-        )
+        moves = Moves(welfare, siting, self.budget, rng)
+        exchange = Exchange(welfare, siting, self._memory, rng)
 
         def offer(scheme: Scheme) -> None:
             if self._offer(scheme):

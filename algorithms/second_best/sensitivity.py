@@ -69,11 +69,9 @@ class Sensitivity:
         precision: Precision = EXACT,
         revenue_weight: float = 0.0,
     ) -> None:
-        self._instance, self._demand, self._routes = (
-            assignment.instance,
-            assignment.demand,
-            equilibrium.routes,
-        )
+        self._instance = assignment.instance
+        self._demand = assignment.demand
+        self._routes = equilibrium.routes
         self._equilibrium, self._charges, self._values = equilibrium, charges, values
         self._revenue_weight, self._precision = revenue_weight, precision
         self._loads = loads = loads_at(equilibrium.curves, equilibrium.flow)

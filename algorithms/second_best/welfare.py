@@ -75,10 +75,8 @@ class Welfare:
         min_revenue: float = 0.0,
     ) -> None:
         self.instance, self.min_revenue = instance, min_revenue
-        self.assignment, free = (
-            Assignment(instance, budget.threads),
-            Charges(np.zeros(instance.link_count)),
-        )
+        self.assignment = Assignment(instance, budget.threads)
+        free = Charges(np.zeros(instance.link_count))
         began = budget.elapsed
         base = self.assignment.under(free, HONEST_GAP, budget.uninterrupted(_EQUILIBRIA_NEEDED))
         base = self.assignment.under(free, FINAL_GAP, budget.share(_SETUP_SHARE), base)

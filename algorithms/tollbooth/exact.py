@@ -35,10 +35,8 @@ def prove(
     instance, units, bound = problem.instance, Units.suiting(problem.instance), 0.0
     scaled, allowed = units.applied_to(instance), problem.in_file_order(problem.allowed) > 0
     flow = problem.flow(problem.state_at(tariffs))
-    best, loads = (
-        instance.phi(flow),
-        [factor * base for factor in _AROUND for base in (optimum, flow)],
-    )
+    best = instance.phi(flow)
+    loads = [factor * base for factor in _AROUND for base in (optimum, flow)]
     with suppress(OutOfTime):
         while best - bound > max(gap, 2 * _BETTER) * bound and not budget.spent:
             budget.report(f"Φ {best:.6g}, bound {bound:.6g}")
@@ -61,10 +59,8 @@ def prove(
             trial = np.rint(link_values(model.toll, instance.link_ids)[problem.order]).astype(
                 np.int64
             )
-            flow, claimed = (
-                problem.flow(problem.state_at(trial)),
-                units.flow * link_values(model.load_on, instance.link_ids),
-            )
+            flow = problem.flow(problem.state_at(trial))
+            claimed = units.flow * link_values(model.load_on, instance.link_ids)
             if instance.phi(flow) < best and np.count_nonzero(trial) <= problem.booths:
                 tariffs, best = trial, instance.phi(flow)
             if any(np.allclose(claimed, known, rtol=1e-9) for known in loads):

@@ -126,10 +126,8 @@ class Search:
             for seconds, phi in sorted(point for chain in chains for point in chain.trail):
                 progress.record(phi, seconds)
             pool += [chain.walk.best_tariff for chain in chains]
-            rng, budget = (
-                np.random.default_rng([self.params.seed, progress.generation]),
-                progress.budget.share(_CROSSING_SHARE),
-            )
+            rng = np.random.default_rng([self.params.seed, progress.generation])
+            budget = progress.budget.share(_CROSSING_SHARE)
             child = crossed(self.problem, [best.tariffs, *pool], self.states[0], rng, budget)
             if progress.record(self.problem.state_at(child, self.states[0]).phi[0]):
                 best = replace(best, tariffs=child)

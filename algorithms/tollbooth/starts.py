@@ -48,10 +48,8 @@ def thin(
     A loss is measured again only when it comes first, and kept in `losses` for the next call.
     Out of time, the old order decides.
     """
-    network, losses = (
-        problem.network,
-        np.full(len(state.tariff), -np.inf) if losses is None else losses,
-    )
+    network = problem.network
+    losses = np.full(len(state.tariff), -np.inf) if losses is None else losses
     queue = sorted((losses[link], link) for link in np.flatnonzero(state.tariff).tolist())
     while len(queue) > booths and not budget.spent:
         link, before = heapq.heappop(queue)[1], state.phi[0]

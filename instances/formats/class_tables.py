@@ -53,10 +53,8 @@ def class_rows(table: Table) -> list[ClassRow]:
     # TAPLite states dollars an hour, and its links take minutes.
     value = table.numbers("value_of_time") / (60 if is_taplite else 1)
     pce, factor = (table.numbers(role, blank=1.0) for role in ("pce", "toll_factor"))
-    share, elasticity = (
-        table.numbers("share", blank=np.nan),
-        table.numbers("elasticity", np.nan, signed=True),
-    )
+    share = table.numbers("share", blank=np.nan)
+    elasticity = table.numbers("elasticity", np.nan, signed=True)
     texts = [table.columns.get(role, blank) for role in ("demand", "matrix", "use", "banned")]
     table.findings.raise_faults()
     rows = []

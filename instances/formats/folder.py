@@ -43,10 +43,8 @@ def read_files(files: Files, reading: Reading) -> Instance:
     reading = replace(reading, uses=tuple(dict.fromkeys(row.use or reading.mode for row in rows)))
     links, nodes, metadata = _read_network(files, reading, findings)
     if rows:
-        demand, trips_metadata = (
-            class_demand(rows, partial(_class_trips, files, reading, findings)),
-            None,
-        )
+        demand = class_demand(rows, partial(_class_trips, files, reading, findings))
+        trips_metadata = None
     else:
         assert files.demand is not None
         demand, trips_metadata = read_trip_file(files.demand, reading, findings)
@@ -123,9 +121,8 @@ def _class_trips(
     files: Files, reading: Reading, findings: Findings, name: str, matrix: str
 ) -> Demand:
     home = (files.classes or files.side(*CLASS_FILES) or files.network).parent
-    path = (
-        files.side(name.lower(), f"{name.lower()}.csv") if not files.classes else None
-    ) or home / name
+    beside = None if files.classes else files.side(name.lower(), f"{name.lower()}.csv")
+    path = beside or home / name
     if not name and files.demand is None:
         raise InputError(f"{home}: the classes need one trip table to share; name it with --demand")
     chosen = replace(reading, matrix=matrix or reading.matrix)

@@ -59,10 +59,8 @@ def frame_table(
 def _long(demand: pd.DataFrame) -> pd.DataFrame:
     if set(demand.index) != set(demand.columns):
         return demand
-    origin, destination = (
-        demand.index.repeat(len(demand)),
-        np.tile(demand.columns.to_numpy(object), len(demand)),
-    )
+    origin = demand.index.repeat(len(demand))
+    destination = np.tile(demand.columns.to_numpy(object), len(demand))
     return pd.DataFrame(
         {"origin": origin, "destination": destination, "trips": demand.fillna(0).to_numpy().ravel()}
     )
@@ -87,10 +85,8 @@ def read_frames(
     if nodes is not None:
         known = nodes_of(frame_table(nodes, "nodes", NODES, lambda roles: "id" in roles, findings))
     # A frame's capacity is that of all lanes, whatever its columns are called.
-    dialect, reading = (
-        replace(dialect_of(_header(links)), per_lane=False),
-        Reading(uses=tuple(row.use or "auto" for row in rows)),
-    )
+    dialect = replace(dialect_of(_header(links)), per_lane=False)
+    reading = Reading(uses=tuple(row.use or "auto" for row in rows))
     table = frame_table(links, "links", link_vocabulary(dialect, reading), has_link_ends, findings)
     roads = read_links(table, reading, Context(dialect))
 

@@ -50,11 +50,9 @@ def _by_function(table: Table, time: Floats, capacity: Floats, length: Floats) -
     coefficient, power = np.zeros((len(time), 1)), np.ones((len(time), 1))
     if bpr.any():
         plain = _bpr(table.select(bpr), time[bpr], capacity[bpr])
-        free_flow[bpr], coefficient[bpr], power[bpr] = (
-            plain.free_flow,
-            plain.coefficient,
-            plain.power,
-        )
+        free_flow[bpr] = plain.free_flow
+        coefficient[bpr] = plain.coefficient
+        power[bpr] = plain.power
     for row in np.flatnonzero(~bpr & (capacity == 0)):
         table.fault(row, f"{names[row]} delay needs a capacity above 0", "zero capacity")
     rows, scale = known["conical"], np.where(capacity > 0, capacity, 1.0)

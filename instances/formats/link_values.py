@@ -123,9 +123,8 @@ def choose_links(instance: Instance, links: str | os.PathLike[str] | Iterable[Id
 
 
 def is_file_name(text: str) -> bool:
-    return text.lower().endswith(
-        (".csv", ".tsv", ".txt", ".tntp", ".xlsx", ".gz", ".geojson", ".json")
-    ) or (len(text) < 200 and Path(text).is_file())
+    suffixes = (".csv", ".tsv", ".txt", ".tntp", ".xlsx", ".gz", ".geojson", ".json")
+    return text.lower().endswith(suffixes) or (len(text) < 200 and Path(text).is_file())
 
 
 def _items(names: str | Iterable[Id]) -> list[Id]:

@@ -36,10 +36,8 @@ class TurnRules:
 
     def __init__(self, links: Links) -> None:
         self.links, self.rules = links, dict[tuple[int, int], float]()
-        self._by_id, self._by_ends = (
-            defaultdict[str, list[int]](list),
-            defaultdict[tuple[str, str], list[int]](list),
-        )
+        self._by_id = defaultdict[str, list[int]](list)
+        self._by_ends = defaultdict[tuple[str, str], list[int]](list)
         self._leaving = defaultdict[str, list[int]](list)
         for k, (link, tail, head) in enumerate(zip(links.ids, links.tail, links.head)):
             # A two-way road's id stands for whichever direction meets the other link.

@@ -121,10 +121,8 @@ def check_lengths(links: Links, tails: Floats, heads: Floats, findings: Findings
     straight = _METRES_PER_DEGREE * np.hypot(*across.T)
     if not (measured := (straight > 0) & (links.length > 0)).any():
         return
-    ratio, (low, high) = (
-        np.median(links.length[measured] / straight[measured]),
-        _PLAUSIBLE_WINDING,
-    )
+    ratio = np.median(links.length[measured] / straight[measured])
+    low, high = _PLAUSIBLE_WINDING
     fitting = [name for name, metres in METRES.items() if low <= ratio * metres <= high]
     if fitting and unit not in fitting:
         findings.warn(

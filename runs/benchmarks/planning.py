@@ -64,9 +64,8 @@ def warm_equilibrium(name: str, elasticity: float, gap: float) -> Timing:
     )
     tolls = _tolls(welfare.instance.link_count)
     runs = [timed(lambda: welfare.scheme(tolls, gap=gap)) for _ in range(3)]
-    return median(
-        seconds for seconds, _ in runs
-    ), f"iterations {len(runs[0][1].equilibrium.history)}"
+    iterations = len(runs[0][1].equilibrium.history)
+    return median(seconds for seconds, _ in runs), f"iterations {iterations}"
 
 
 def baseline_locations(name: str, **options: Any) -> Timing:
@@ -78,10 +77,8 @@ def baseline_locations(name: str, **options: Any) -> Timing:
     job = prepare("toll-locations", name, None, options)
     links, began = job.network.link_count, job.budget.elapsed
     setting = Setting.of(job)
-    welfare, siting = (
-        setting.welfare,
-        Siting(np.arange(links), options["booths"], 0.0, setting.highest, links),
-    )
+    welfare = setting.welfare
+    siting = Siting(np.arange(links), options["booths"], 0.0, setting.highest, links)
     found = baseline(welfare, siting, welfare.budget)
     gain = welfare.settled(found.charges, found).gain
     return (
@@ -123,6 +120,5 @@ def report_in_browser(nodes: int, pairs: int) -> Timing:
             if errors := browser.get_log("browser"):
                 raise RuntimeError(errors)
             time.sleep(0.05)
-        return float(
-            ready
-        ) / 1000, f"{instance.link_count:,} links, {page.stat().st_size / 1e6:.1f} MB"
+        size = page.stat().st_size / 1e6
+        return float(ready) / 1000, f"{instance.link_count:,} links, {size:.1f} MB"

@@ -52,10 +52,8 @@ def locations() -> Iterator[Case]:
             "elasticity": elasticity,
             "time_limit": seconds,
         }
-        ours, plain = (
-            partial(solved, "toll-locations", name, **options),
-            partial(planning.baseline_locations, name, **options),
-        )
+        ours = partial(solved, "toll-locations", name, **options)
+        plain = partial(planning.baseline_locations, name, **options)
         yield Case(
             f"{name}, {booths} booths, elasticity {elasticity:g}", {"auto": ours, "baseline": plain}
         )
@@ -72,10 +70,8 @@ def cordons() -> Iterator[Case]:
             "elasticity": -0.5,
             "time_limit": seconds,
         }
-        ours, plain = (
-            partial(solved, "toll-cordon", name, **options),
-            partial(planning.best_ring, name, **options),
-        )
+        ours = partial(solved, "toll-cordon", name, **options)
+        plain = partial(planning.best_ring, name, **options)
         yield Case(f"{name}, {booths} booths", {"auto": ours, "best ring": plain})
 
 

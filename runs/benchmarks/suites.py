@@ -55,10 +55,8 @@ def start_up() -> Iterator[Case]:
     """The whole command, against tap-b's"""
     for name in ("barcelona", "winnipeg", "chicago-sketch"):
         for gap in (1e-6, 1e-10):
-            ours, peer = (
-                partial(planning.whole_command, name, gap, 2),
-                partial(algorithm_b, name, gap, 2, True),
-            )
+            ours = partial(planning.whole_command, name, gap, 2)
+            peer = partial(algorithm_b, name, gap, 2, True)
             yield Case(f"{name} to {gap:g}", {"tollwright": ours, "tap-b": peer})
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from instances.loading import load
 
 _VARIABLE = "TOLLWRIGHT_TAPB"
+_PROGRESS = r"Iteration (\d+).*obj ([\d.e+]+), time ([\d.]+)"
 
 
 def algorithm_b(name: str, gap: float, threads: int, whole_command: bool) -> tuple[float, str]:
@@ -36,9 +37,6 @@ def algorithm_b(name: str, gap: float, threads: int, whole_command: bool) -> tup
         began, command = time.perf_counter(), [os.path.abspath(os.environ[_VARIABLE]), "run.txt"]
         log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
         seconds = time.perf_counter() - began
-    iterations, beckmann, own = re.findall(r"Iteration (\d+).*obj ([\d.e+]+), time ([\d.]+)", log)[
-        -1
-    ]
-    return seconds if whole_command else float(
-        own
-    ), f"{float(beckmann):.8g}, iterations {iterations}"
+    *_, (iterations, beckmann, own) = re.findall(_PROGRESS, log)
+    result = f"{float(beckmann):.8g}, iterations {iterations}"
+    return seconds if whole_command else float(own), result

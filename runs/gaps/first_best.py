@@ -74,11 +74,9 @@ def _with_scope(result: Score, optima: Optima) -> Score:
 
 def _sites(job: Job, optima: Optima, sites: Flags) -> Score:
     check_booths(job, sites, optima.targets[0].allowed)
-    instance, budget, money = (
-        optima.instance,
-        job.budget.unlimited(),
-        optima.unit * job.value_of_time,
-    )
+    instance = optima.instance
+    budget = job.budget.unlimited()
+    money = optima.unit * job.value_of_time
     limit, values = "", []
     if job.problem == "mintb":
         highest = first_best.max_toll(job, optima)

@@ -33,9 +33,10 @@ def score(job: Job, found: Submission, tolerance: float) -> Score:
     needs_classes, remarks, complete = job.problem == "ue" and len(fees.link) > 0, [], True
     if found.flow is not None:
         flows, complete = _checked_flows(job, found, needs_classes, tolls, tolerance)
-        remarks += [
-            "flow is conserved, but time ran out to check that it carries the OD demand"
-        ] * (not complete)
+        if not complete:
+            remarks += [
+                "flow is conserved, but time ran out to check that it carries the OD demand"
+            ]
     elif found.toll is not None:
         theirs = job.instance.padded(
             charging.check_tolls(job.instance, found.toll / job.value_of_time)

@@ -52,10 +52,8 @@ def score(job: Job, found: Submission, tolerance: float) -> Score:
         and np.ptp(charges.link[levels.links]) > tolerance * charges.link.max()
     ):
         raise InputError("its tolls differ, but --uniform asks for one toll on all links")
-    setting, highest = (
-        Setting.of(job, levels.weights.data),
-        fitted(job, levels, charges, "it").max(initial=0),
-    )
+    setting = Setting.of(job, levels.weights.data)
+    highest = fitted(job, levels, charges, "it").max(initial=0)
     result = _scored(setting, levels, setting.welfare.settled(charges), remarks)
     space = (
         levels

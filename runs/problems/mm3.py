@@ -45,11 +45,7 @@ def model(job: Job) -> Any:
 
 def solve(job: Job, direct: bool) -> Answer:
     params = EstimateParams(
-        utilisations(job),
-        sides(job),
-        job.options.refine,
-        direct,
-        job.options.solver,
+        utilisations(job), sides(job), job.options.refine, direct, job.options.solver
     )
     if params.refine and len(params.sides) < 2:
         raise InputError("--refine needs both linearisations")

@@ -87,10 +87,8 @@ def _set_levels(
 ) -> Answer:
     setting, levels = _levels_setting(job, binary)
     found, cordons = setting.finished(method(setting, levels)), charging.cordons_of(job)
-    answer, prices = (
-        setting.answer(found, settled, cordons),
-        job.value_of_time * levels.of(found.scheme.charges),
-    )
+    answer = setting.answer(found, settled, cordons)
+    prices = job.value_of_time * levels.of(found.scheme.charges)
     if step := job.options.toll_step:
         prices = step * np.rint(prices / step)
     is_priced = has_cordon_prices(job) or job.options.uniform

@@ -103,10 +103,8 @@ def _solve(
             solver=job.options.solver,
             budget=job.budget,
         )
-    instance, found = (
-        problem.instance,
-        place_booths(problem, heuristic, job.budget, _start(job, problem), proof),
-    )
+    instance = problem.instance
+    found = place_booths(problem, heuristic, job.budget, _start(job, problem), proof)
     answer = Answer(
         found.status,
         instance.phi(found.flow),

@@ -41,18 +41,14 @@ def with_flows(
     by_row = network.trips.copy()
     if made is not None:
         by_row[network.travelling] = made / network.pce[network.trip_class[network.travelling]]
-    trips, time = (
-        np.bincount(network.trip_class, by_row, len(kinds)),
-        vehicles @ network.costs.time(load),
-    )
+    trips = np.bincount(network.trip_class, by_row, len(kinds))
+    time = vehicles @ network.costs.time(load)
     if paid is None:
         tolls = network.standing_toll + (0.0 if answer.toll is None else answer.toll)
         paid = np.array([kind.toll_factor for kind in kinds]) * (vehicles @ tolls)
     # With elastic demand the means are over the trips that are still made.
-    divisor, values = (
-        np.where(trips > 0, trips, np.nan),
-        np.array([kind.value_of_time for kind in kinds]),
-    )
+    divisor = np.where(trips > 0, trips, np.nan)
+    values = np.array([kind.value_of_time for kind in kinds])
     classes = {
         "name": [kind.name for kind in kinds],
         "trips": trips,
@@ -111,10 +107,8 @@ def with_routes(
 
 
 def _appraisal(job: Job, appraisal: Appraisal, cordons: Sequence[Flags]) -> dict[str, Any]:
-    instance, (zones, zone_of_row) = (
-        job.instance,
-        np.unique(job.instance.origin, return_inverse=True),
-    )
+    instance = job.instance
+    zones, zone_of_row = np.unique(job.instance.origin, return_inverse=True)
     names, total = [kind.name for kind in instance.traffic], appraisal.by(0 * zone_of_row, 1)
     flows = [
         skims.equilibrium.flow[: instance.link_count]

@@ -31,9 +31,7 @@ def bokeh_scripts() -> list[str]:
 
 
 def maps_of(records: dict[str, dict[str, Any]], units: Units) -> dict[str, Any]:
-    """For the template: a map for each record of one instance, and the layers that they all
-    have.
-    """
+    """For the template: a map for each record of one instance, and their common layers."""
     first = next(iter(records.values()))
     network, shared, zones = draw_map(first), link_layers(first), zone_layer(first, units.money)
     maps, common = [], {**shared, **({"zones": zones} if zones else {})}

@@ -53,10 +53,8 @@ def _diverging(
     title: str, measure: str, values: Floats, large: float, rising_is_good: bool = False
 ) -> Layer:
     large = float(f"{large or 1.0:.1g}")
-    limits, colours = (
-        large * np.array([-1, -0.2, 0.2, 1]),
-        _DIVERGING[:: -1 if rising_is_good else 1],
-    )
+    limits = large * np.array([-1, -0.2, 0.2, 1])
+    colours = _DIVERGING[:: -1 if rising_is_good else 1]
     return Layer(title, measure, values, limits, colours, (1.5, 1.1, 0.6, 1.1, 1.5))
 
 

@@ -41,10 +41,8 @@ class Units:
     ) -> "Units":
         options, instance = result.options, result.instance
         time = time_unit or options.get("time_unit") or instance.get("time_unit") or "time units"
-        currency, length = (
-            currency or options.get("currency"),
-            instance.get("length_unit") or "length unit",
-        )
+        currency = currency or options.get("currency")
+        length = instance.get("length_unit") or "length unit"
         if result.problem == "tollbooth":
             return cls(time, "tariff units", length, None)
         if options.get("value_of_time") or instance.get("has_classes"):
@@ -118,10 +116,8 @@ def _trip(after: float, before: float | None, units: Units) -> str:
 def _winners(total: dict[str, Any], units: Units) -> list[str]:
     if not (total["tolls_paid"] or total["surplus_change"]):
         return []
-    gain, lost = (
-        total["surplus_change"] + total["tolls_paid"],
-        total["trips_given_up"] / total["trips"],
-    )
+    gain = total["surplus_change"] + total["tolls_paid"]
+    lost = total["trips_given_up"] / total["trips"]
     trips = f"There are {abs(lost):.1%} {'fewer' if lost > 0 else 'more'} trips."
     return [
         *[trips] * (abs(lost) >= 5e-4),

@@ -144,10 +144,8 @@ def test_gradients_match_finite_differences(seed, options):
     links, trips = grid_town(seed)
     links = links.assign(preload=2.0, vdf=["bpr", "conical"] * 12, alpha=[None, 4] * 12)
     city = instances.Instance.from_frames(links, trips, classes=KINDS)
-    welfare, rng = (
-        welfare_of(prepare("toll-levels", city, None, options)),
-        np.random.default_rng(seed),
-    )
+    welfare = welfare_of(prepare("toll-levels", city, None, options))
+    rng = np.random.default_rng(seed)
     tolls, way = rng.random((2, 24))
     above, here, below = (
         welfare.scheme(tolls + step * way, gap=1e-14) for step in (1e-5, 0, -1e-5)

@@ -31,10 +31,8 @@ def least_phi(city, booths, highest):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_toll_booth_milp_finds_and_proves_what_enumeration_does(seed):
     city, booths = town(seed, 2, 3, 5), 1 + seed % 3
-    best, result = (
-        least_phi(city, booths, 2),
-        runs.solve("tollbooth", city, method="milp", booths=booths, max_tariff=2),
-    )
+    best = least_phi(city, booths, 2)
+    result = runs.solve("tollbooth", city, method="milp", booths=booths, max_tariff=2)
     assert (result.status, result.objective) == (
         "optimal",
         pytest.approx(best),
@@ -91,10 +89,8 @@ def test_branching_on_prices_equals_a_fine_grid(seed, options):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_simplex_hides_more_than_its_bound(seed):
-    job, rng = (
-        prepare("toll-levels", town(seed), None, SCHEMES[seed + 1]),
-        np.random.default_rng(seed),
-    )
+    job = prepare("toll-levels", town(seed), None, SCHEMES[seed + 1])
+    rng = np.random.default_rng(seed)
     welfare, levels = welfare_of(job), levels_of(job)
     encloser = Encloser(welfare)
     for width, weight in itertools.product((0.3, 2, 10), (2.0, 30.0, 500.0)):
@@ -170,10 +166,8 @@ def test_reference_prices_and_an_early_stop():
     ],
 )
 def test_scip_finds_our_optimum_in_the_exported_model(problem, size, options, tmp_path):
-    scip, city = (
-        pytest.importorskip("pyscipopt").Model(),
-        town(2, size, size, 4) if size else "nine-node",
-    )
+    scip = pytest.importorskip("pyscipopt").Model()
+    city = town(2, size, size, 4) if size else "nine-node"
     runs.write_model(runs.build_model(problem, city, max_toll=15, **options), tmp_path / "m.nl")
     scip.hideOutput()
     scip.readProblem(str(tmp_path / "m.nl"))

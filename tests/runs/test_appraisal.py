@@ -28,10 +28,8 @@ def test_skims_add_up_to_the_links(seed, options):
     kinds = KINDS if seed % 2 and "value_of_time" not in options else None
     city = town(seed, classes=kinds)
     result = runs.solve("ue", city, skims=True, **options)
-    links, values = (
-        result.links,
-        [kind.value_of_time * options.get("value_of_time", 1) for kind in city.traffic],
-    )
+    links = result.links
+    values = [kind.value_of_time * options.get("value_of_time", 1) for kind in city.traffic]
     for (name, own), value in zip(result.skims.groupby("class", sort=False), values, strict=True):
         vehicles = links.get(f"flow:{name}", links["flow"])
         assert own["trips"] @ own["time"] == pytest.approx(vehicles @ links["time"])
