@@ -1,6 +1,5 @@
 """Our search for a cordon. A model of welfare proposes boundaries, and equilibria decide."""
 
-import itertools
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from algorithms.budget import OutOfTime
 from algorithms.cordons.annealing import Model, anneal, new_scratch
 from algorithms.cordons.pricing import best_price
 from algorithms.cordons.problem import CordonProblem
+from algorithms.cordons.starts import Starts, promising_rings
 from algorithms.jit import in_threads
 from algorithms.second_best.baseline import overuse
 from algorithms.second_best.levels import NOISE, polish
@@ -24,10 +24,10 @@ from instances.arrays import Flags, Floats
 _PATIENCE, _SHARE = 600, 0.92
 # Moves of one annealing: at least, and the nodes that they may visit in all.
 _LEAST_MOVES, _MOST_MOVES, _VISITS = 1000, 6000, 6_000_000
-# Of the walks, those that start afresh and not from the best. Fresh ones start from early rings.
-_FRESH, _EARLY_RINGS = 0.35, 30
-# Of the fresh ones on small networks, those that start with nearly all nodes inside.
-_INVERTED = 0.35
+# Of the walks, those that start afresh and not from the best.
+_FRESH = 0.35
+# Before its first walk, each thread prices this many rings.
+_RINGS_FIRST = 2
 # The model spreads an area charge over the links that a trip uses there, taken to be this many.
 _AREA_LINKS = 3
 # The most links for a model with all their interplay, and the curvature added for unused routes.
@@ -43,6 +43,18 @@ class Cordon:
     net: float
 
 
+def _typical_loss(diagonal: Floats, flow: Floats) -> float:
+    """The share of its flow that a link loses to a unit toll, for the median vehicle.
+
+    A mean would follow the few empty roads that the least toll moves all traffic off.
+    """
+    used = np.flatnonzero((flow > 0) & (diagonal > 0))
+    shares = diagonal[used] / flow[used]
+    order = np.argsort(shares)
+    reached = np.cumsum(flow[used][order])
+    return float(shares[order][np.searchsorted(reached, reached[-1] / 2)]) if len(used) else 1.0
+
+
 class CordonSearch:
     def __init__(
         self, welfare: Welfare, problem: CordonProblem, max_toll: float, plan: Plan
@@ -56,7 +68,8 @@ class CordonSearch:
         self._leader: Cordon | None = None
         self._seen, self._lock = [0], threading.Lock()
         self._models: dict[bool, tuple[Scheme, Model]] = {}
-        self._rings: dict[int | None, list[Flags]] = {}
+        harm = overuse(welfare, welfare.untolled, of_all=0.1)[: problem.instance.link_count]
+        self._starts = Starts(problem, harm, evenly=is_small(welfare))
         self.progress.record(-self.best.net)
 
     def run(self, start: Flags | None) -> Found:
@@ -67,9 +80,17 @@ class CordonSearch:
             self._offer(start, self.plan.start)
         is_shared = self.progress.generations is None and not is_small(welfare)
         count = welfare.budget.threads if is_shared else 1
-        in_threads(
-            lambda k: self._walk(welfare.twin() if count > 1 else welfare, k), range(count), count
-        )
+        base = self._model(welfare, welfare.untolled)
+        rings = promising_rings(self.problem, base, _RINGS_FIRST * count)
+
+        def walk(stream: int) -> None:
+            own = welfare.twin() if count > 1 else welfare
+            with suppress(OutOfTime):
+                for inside, price in rings[stream::count]:
+                    self._try(own, inside, price, welfare.untolled)
+                self._walk(own, stream)
+
+        in_threads(walk, range(count), count)
         levels = self.problem.levels(self.best.inside, self.max_toll)
         scheme = self.best.scheme
         if not self.plan.terms.step:
@@ -102,47 +123,37 @@ class CordonSearch:
         nodes = problem.instance.node_count
         work = new_scratch(nodes, problem.instance.link_count)
         moves = int(np.clip(min(_VISITS // nodes, 40 * nodes), _LEAST_MOVES, _MOST_MOVES))
-        with suppress(OutOfTime):
-            while self._goes_on():
-                leader = self._leader
-                is_fresh = leader is None or rng.random() < _FRESH
-                start = self._fresh_start(rng) if is_fresh or leader is None else leader.inside
-                if start is None:
-                    return
-                near = welfare.untolled if is_fresh else self.best.scheme
-                model = self._model(welfare, near)
-                # About what one booth earns, since a move changes one or two.
-                earning = (self.best.scheme.gain or 0.03 * welfare.stakes) / max(
-                    problem.charged(self.best.inside).sum(), 5
-                )
-                heat = earning * rng.lognormal(0.0 if is_fresh else -1.0, 1.0)
-                inside, draws = np.zeros(nodes, bool), 1 - rng.random((moves, 2))
-                draws[:, 0] = 1 - draws[:, 0]
-                price = anneal(
-                    problem.roads,
-                    problem.rules,
-                    model,
-                    start.copy(),
-                    inside,
-                    np.array(self._seen),
-                    draws,
-                    heat,
-                    work,
-                )
-                if not np.isnan(price):
-                    self._seen.append(int(problem.roads.key[inside].sum()))
-                    is_area = problem.charge == "area"
-                    self._try(welfare, inside, price * _AREA_LINKS if is_area else price, near)
+        while self._goes_on():
+            leader = self._leader
+            is_fresh = leader is None or rng.random() < _FRESH
+            start = self._starts.draw(rng) if is_fresh or leader is None else leader.inside
+            if start is None:
+                return
+            near = welfare.untolled if is_fresh else self.best.scheme
+            # About what one booth earns, since a move changes one or two.
+            booths = max(problem.charged(self.best.inside).sum(), 5)
+            earning = (self.best.scheme.gain or 0.03 * welfare.stakes) / booths
+            heat = earning * rng.lognormal(0.0 if is_fresh else -1.0, 1.0)
+            inside, draws = np.zeros(nodes, bool), 1 - rng.random((moves, 2))
+            draws[:, 0] = 1 - draws[:, 0]
+            model, seen = self._model(welfare, near), np.array(self._seen)
+            price = anneal(
+                problem.roads, problem.rules, model, start.copy(), inside, seen, draws, heat, work
+            )
+            if not np.isnan(price):
+                self._try(welfare, inside, price, near)
 
     def _try(self, welfare: Welfare, inside: Flags, price: float, near: Scheme) -> None:
+        """`price` is the model's, for each link."""
+        self._seen.append(int(self.problem.roads.key[inside].sum()))
         levels = self.problem.levels(inside, self.max_toll)
+        price *= _AREA_LINKS if self.problem.charge == "area" else 1
         if not 0 < price < self.max_toll:
             price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or self.max_toll / 10
         rival = self.best.net + self.problem.rules.booth_cost * self.problem.charged(inside).sum()
         scheme = best_price(welfare, levels, price, near, rival)
-        if (
-            is_small(welfare) and not welfare.demand
-        ):  # then welfare has many peaks, even in one price
+        # Then welfare has many peaks, even in one price.
+        if is_small(welfare) and not welfare.demand:
             others = (
                 welfare.scheme(levels.charges(np.array([self.max_toll / 2.5**k])), scheme)
                 for k in range(6)
@@ -161,32 +172,8 @@ class CordonSearch:
             )
         self._offer(inside, scheme)
 
-    def _fresh_start(self, rng: np.random.Generator) -> Flags | None:
-        """A small ring round the anchors, or round a junction where much is lost."""
-        problem, centre = self.problem, None
-        if is_small(self.welfare) and rng.random() < _INVERTED:
-            # Few booths may as well fence off one corner, and leave most of the town inside.
-            corner = np.arange(len(problem.roads.town)) == rng.choice(
-                np.flatnonzero(problem.roads.town)
-            )
-            if (inside := problem.closed(~corner)) is not None:
-                return inside
-        if not problem.roads.anchor.any():
-            instance = problem.instance
-            harm = overuse(self.welfare, self.welfare.untolled, of_all=0.1)[: instance.link_count]
-            into = np.bincount(instance.head, harm, instance.node_count)
-            weight = (into**2 + 1e-300) * problem.roads.town
-            centre = int(rng.choice(instance.node_count, p=weight / weight.sum()))
-        if centre not in self._rings:
-            self._rings[centre] = list(itertools.islice(problem.rings(centre), _EARLY_RINGS))
-        rings = self._rings[centre]
-        return rings[int(len(rings) * rng.random() ** 2)] if rings else None
-
     def _model(self, welfare: Welfare, scheme: Scheme) -> Model:
-        """One round no charges, and one round the best.
-
-        That one keeps the first one's curvature.
-        """
+        """One round no charges, and one round the best, which may keep the first's curvature."""
         is_base = not scheme.charges.any
         if is_base in self._models and self._models[is_base][0] is scheme:
             return self._models[is_base][1]
@@ -207,15 +194,14 @@ class CordonSearch:
     def _curvature(self, welfare: Welfare, scheme: Scheme) -> tuple[Floats, Floats]:
         links, slopes = np.arange(self.problem.instance.link_count), welfare.sensitivity(scheme)
         flow = scheme.equilibrium.flow[links]
+        padded = flow + 1e-3 * flow.mean()
         has_time = is_small(welfare) or welfare.budget.remaining > len(links) ** 3 / _DENSE_PACE
         if slopes.is_dense and len(links) <= _DENSE_LINKS and has_time:
             curvature = np.ascontiguousarray(slopes.full_curvature(links)[: len(links)])
             # The routes in use say nothing of those that a toll would open.
-            curvature[links, links] += (
-                _UNSEEN * (np.trace(curvature) / flow.sum() or 1.0) * (flow + 1e-3 * flow.mean())
-            )
+            curvature[links, links] += _UNSEEN * _typical_loss(curvature.diagonal(), flow) * padded
             return curvature, curvature.diagonal().copy()
         # Too large for that: let each link lose the same share of its flow, as the busiest do.
         busiest = np.argsort(-flow)[:3]
         share = np.trace(slopes.full_curvature(busiest)) / flow[busiest].sum()
-        return np.zeros((0, 0)), (share or 1.0) * (flow + 1e-3 * flow.mean())
+        return np.zeros((0, 0)), (share or 1.0) * padded

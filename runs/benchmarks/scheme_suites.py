@@ -61,9 +61,14 @@ def locations() -> Iterator[Case]:
 
 def cordons() -> Iterator[Case]:
     """Cordon design with elastic demand, against the best ring round the same centre"""
+    for booths in (5, 6):
+        small: dict[str, Any] = {"around": [10], "booths": booths, "elasticity": -0.5}
+        yield by_methods(
+            f"siouxfalls, {booths} booths", "toll-cordon", "siouxfalls", "auto", **small
+        )
     # Each centre is the junction into which the most external cost flows without tolls.
     for name, centre in _CENTRES:
-        booths, seconds = 20, 120 if name == "austin" else 60
+        booths, seconds = 20, 420 if name == "austin" else 60
         options: dict[str, Any] = {
             "around": [centre],
             "booths": booths,
@@ -72,7 +77,8 @@ def cordons() -> Iterator[Case]:
         }
         ours = partial(solved, "toll-cordon", name, **options)
         plain = partial(planning.best_ring, name, **options)
-        yield Case(f"{name}, {booths} booths", {"auto": ours, "best ring": plain})
+        rivals = {} if name == "austin" else {"best ring": plain}  # its 500 rings take hours
+        yield Case(f"{name}, {booths} booths", {"auto": ours, **rivals})
 
 
 def proofs() -> Iterator[Case]:

@@ -205,3 +205,11 @@ def test_a_users_cordon_is_scored_or_refused(tmp_path):
 def test_bad_input_names_its_cause(problem, options, cause):
     with pytest.raises(InputError, match=cause):
         runs.solve(problem, linear_network([(1, 2, 1, 1), (2, 3, 1, 1)], [(1, 3, 5)]), **options)
+
+
+def test_the_search_begins_no_lower_than_the_best_ring():
+    options = {"around": [62], "booths": 20, "elasticity": -0.5}
+    city = network("anaheim")
+    ring = runs.solve("toll-levels", city, links="63->62", elasticity=-0.5, generations=1)
+    found = runs.solve("toll-cordon", city, generations=1, **options)
+    assert found.objective >= 0.999 * ring.objective > 20_000
