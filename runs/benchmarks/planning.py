@@ -103,22 +103,28 @@ def best_ring(name: str, **options: Any) -> Timing:
     )
 
 
-def report_in_browser(nodes: int, pairs: int) -> Timing:
-    """From asking Chromium for the page until its map is drawn."""
-    from instances.generator import generate
+def _seconds_to_map(page: Path) -> float:
     from runs.benchmarks.browser import chromium
-    from runs.reports.writing import write_report
-    from runs.solving import solve
 
-    instance = generate(nodes, pairs=pairs, seed=1)
-    with tempfile.TemporaryDirectory() as place, chromium(Path(place)) as browser:
-        folder, page = Path(place), Path(place, "report.html")
-        solve("ue", instance, tolls=_tolls(instance.link_count), gap=1e-4).save(folder)
-        write_report([folder], page)
+    with tempfile.TemporaryDirectory() as folder, chromium(Path(folder)) as browser:
         browser.get(page.as_uri())
         while (ready := browser.execute_script("return document.body.dataset.ready")) is None:
             if errors := browser.get_log("browser"):
                 raise RuntimeError(errors)
             time.sleep(0.05)
-        size = page.stat().st_size / 1e6
-        return float(ready) / 1000, f"{instance.link_count:,} links, {size:.1f} MB"
+        return float(ready) / 1000
+
+
+def report_in_browser(nodes: int, pairs: int) -> Timing:
+    """From asking a new Chromium for the page until its map is drawn. The median of three."""
+    from instances.generator import generate
+    from runs.reports.writing import write_report
+    from runs.solving import solve
+
+    instance = generate(nodes, pairs=pairs, seed=1)
+    with tempfile.TemporaryDirectory() as place:
+        folder, page = Path(place), Path(place, "report.html")
+        solve("ue", instance, tolls=_tolls(instance.link_count), gap=1e-4).save(folder)
+        write_report([folder], page)
+        seconds, size = median(_seconds_to_map(page) for _ in range(3)), page.stat().st_size / 1e6
+    return seconds, f"{instance.link_count:,} links, {size:.1f} MB"

@@ -45,7 +45,8 @@ def locations() -> Iterator[Case]:
         ("winnipeg", 10, 0.0, 60),
         *(("chicago-sketch", booths, 0.0, 60) for booths in (10, 50, 200)),
         ("chicago-sketch", 10, -0.3, 60),
-        *(("austin", 20, elasticity, 120) for elasticity in (0.0, -0.3)),
+        ("austin", 20, 0.0, 120),
+        ("austin", 20, -0.3, 300),
     ]:
         options: dict[str, Any] = {
             "booths": booths,

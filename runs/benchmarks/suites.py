@@ -119,7 +119,8 @@ def first_best() -> Iterator[Case]:
     for name in ("friedrichshain", "tiergarten", "anaheim", "barcelona", "winnipeg"):
         if name in ("barcelona", "winnipeg"):
             yield by_methods(f"{name} minsys", "minsys", name, "auto")
-        yield by_methods(f"{name} mintb", "mintb", name, "auto", time_limit=300)
+        seconds = 590 if name == "barcelona" else 300
+        yield by_methods(f"{name} mintb", "mintb", name, "auto", time_limit=seconds)
 
 
 def tollbooth() -> Iterator[Case]:
