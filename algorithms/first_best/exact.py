@@ -28,6 +28,8 @@ _ROUNDS, _WORTHWHILE = 20, 0.2
 _DISTRICTS = 20
 # The search then goes on with their covers, for at most this share of the time that is left.
 _RESUMED_SHARE = 0.7
+# An easy proof needs few harvests of covers, so their number doubles up to this.
+_MOST_HARVESTS = 30
 # Local search finds the solutions, so the MILP should spend its time on branching.
 _FOR_PROOF = {
     "mip_heuristic_effort": 0.0,
@@ -102,13 +104,13 @@ def tighten(oracle: Oracle, best: Floats, rng: np.random.Generator, budget: Budg
 
 def close_gap(search: BoothSearch, budget: Budget) -> int:
     """Raise the bound, and improve the search's best, until they meet or time runs out."""
-    oracle, bound = search.oracle, 0
+    oracle, bound, harvests = search.oracle, 0, 1
     if oracle.covers.count and search.booths > _MANY_BOOTHS:
         bound = tighten(oracle, search.best, search.rng, budget.share(_CUTTING_SHARE))
         oracle.budget = budget.share(_RESUMED_SHARE)
         with suppress(OutOfTime):
             if search.improve(lambda: bound < search.booths and not oracle.budget.spent):
-                search.exhaust(search.best > 0)
+                search.exhaust(search.best > 0, harvests := _MOST_HARVESTS)
     while bound < search.booths and not budget.spent:
         proven, booths = cover_bound(oracle, search.booths, budget)
         bound = max(bound, proven)
@@ -117,5 +119,6 @@ def close_gap(search: BoothSearch, budget: Budget) -> int:
             break
         oracle.budget = budget.share(0.3)
         with suppress(OutOfTime):
-            search.exhaust(booths)
+            search.exhaust(booths, harvests)
+        harvests = min(2 * harvests, _MOST_HARVESTS)
     return bound

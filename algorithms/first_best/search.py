@@ -14,8 +14,8 @@ from instances.arrays import Flags, Floats
 _PROPOSALS, _HITTING_STEPS = 20, 200
 # Before a proof is tried, the local search gets this many steps for each link.
 _THOROUGH_STEPS = 10
-# Then this many sets of the best size are proposed: their covers shorten the proof.
-_HARVESTS, _PER_HARVEST = 30, 5
+# Each time it fails, this many sets of the best size are proposed: their covers shorten the proof.
+_PER_HARVEST = 5
 # After this many rounds without a smaller set that hits all covers, there is likely none.
 _STALLED_ROUNDS = 8
 
@@ -47,14 +47,14 @@ class BoothSearch:
             self._ruin_and_recreate()
         return False
 
-    def exhaust(self, start: Flags) -> None:
-        """Propose sets until local search finds no smaller one that hits all covers."""
+    def exhaust(self, start: Flags, harvests: int) -> None:
+        """Propose sets until local search has so often found no smaller one that hits all."""
         hitting = HittingSearch(self.oracle.covers, start, self.rng)
-        steps, harvests = _THOROUGH_STEPS * len(start), 0
-        while self.booths > 1 and harvests < _HARVESTS and not self.oracle.budget.spent:
+        steps = _THOROUGH_STEPS * len(start)
+        while self.booths > 1 and harvests and not self.oracle.budget.spent:
             if not self.follow_covers(hitting, 1, self.booths - 1, steps, deep=True):
                 self.follow_covers(hitting, _PER_HARVEST, self.booths, _HITTING_STEPS, deep=True)
-                harvests += 1
+                harvests -= 1
 
     def _offer(self, tolls: Floats) -> Floats:
         if self.progress.record(int(np.count_nonzero(tolls))):
