@@ -17,6 +17,11 @@ _GLANCE, _THOROUGH = 2, 9
 _CONTENDER = 0.9
 
 
+def first_price(welfare: Welfare, levels: Levels) -> float:
+    """Where no model suggests one: the price nearest to the first-best tolls."""
+    return float(levels.of(Charges(welfare.first_best_tolls))[0]) or levels.max_toll / 10
+
+
 def best_price(
     welfare: Welfare, levels: Levels, price: float, near: Scheme, rival: float = -np.inf
 ) -> Scheme:
@@ -69,7 +74,7 @@ def best_ring(welfare: Welfare, problem: CordonProblem, max_toll: float) -> tupl
     with suppress(OutOfTime):
         for ring in rings:
             levels = problem.levels(ring, max_toll)
-            price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or max_toll / 10
+            price = first_price(welfare, levels)
             best = best_of(best, best_price(welfare, levels, price, best, best.merit))
-            tried = tried + 1
+            tried += 1
     return welfare.settled(best.charges, best), tried, len(rings)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.assignment.fees import Charges
 from algorithms.budget import OutOfTime
 from algorithms.cordons.annealing import Model, anneal, new_scratch
-from algorithms.cordons.pricing import best_price
+from algorithms.cordons.pricing import best_price, first_price
 from algorithms.cordons.problem import CordonProblem
 from algorithms.cordons.starts import Starts, promising_rings
 from algorithms.jit import in_threads
@@ -149,7 +148,7 @@ class CordonSearch:
         levels = self.problem.levels(inside, self.max_toll)
         price *= _AREA_LINKS if self.problem.charge == "area" else 1
         if not 0 < price < self.max_toll:
-            price = float(levels.of(Charges(welfare.first_best_tolls))[0]) or self.max_toll / 10
+            price = first_price(welfare, levels)
         rival = self.best.net + self.problem.rules.booth_cost * self.problem.charged(inside).sum()
         scheme = best_price(welfare, levels, price, near, rival)
         # Then welfare has many peaks, even in one price.

@@ -60,9 +60,8 @@ def cover_bound(oracle: Oracle, best: int, budget: Budget) -> tuple[int, Flags |
     if not oracle.covers.count:
         return 0, np.zeros(len(oracle.allowed), bool)
     program, links = _covering(oracle)
-    program.set_options(
-        objective_bound=best - 0.5, **_FOR_PROOF
-    )  # only fewer booths are of interest
+    # Only fewer booths are of interest.
+    program.set_options(objective_bound=best - 0.5, **_FOR_PROOF)
     status = program.run(budget)
     if status is Status.INFEASIBLE:
         return best, None

@@ -94,8 +94,7 @@ class TurnRules:
         if not is_movement and (idle := np.flatnonzero(~is_banned & (penalty == 0))).size:
             table.findings.note(
                 f"{table.name}: {len(idle):,} turns, the first on line {table.lines[idle[0]]}, "
-                "have "
-                "neither a penalty nor a ban, and stay free"
+                "have neither a penalty nor a ban, and stay free"
             )
         unit = unit_in_header(table, "penalty", PER_HOUR) or ("second" if is_movement else None)
         if is_movement and self.links.context.dialect.leading_centroids:
